@@ -1,0 +1,69 @@
+"""Real-time EEG acquisition and closed-loop BCI server.
+
+The names below are the public API. Each is imported on first use, so `import bci_rt` is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bci_rt.clients import demo as demo
+    from bci_rt.engine.engine import Engine as Engine
+    from bci_rt.engine.settings import EngineSettings as EngineSettings
+    from bci_rt.errors import UserError as UserError
+    from bci_rt.messages import BandPower as BandPower
+    from bci_rt.messages import Command as Command
+    from bci_rt.messages import Decision as Decision
+    from bci_rt.messages import Message as Message
+    from bci_rt.messages import Status as Status
+    from bci_rt.model.file import load_model as load_model
+    from bci_rt.model.file import save_model as save_model
+    from bci_rt.model.model import Model as Model
+    from bci_rt.offline.decode import decode as decode
+    from bci_rt.offline.info import info as info
+    from bci_rt.server.replay import replay as replay
+    from bci_rt.server.serve import serve as serve
+    from bci_rt.stream.recording import ArrayRecording as ArrayRecording
+    from bci_rt.stream.recording import Recording as Recording
+    from bci_rt.stream.recording import open_recording as open_recording
+    from bci_rt.stream.source import Source as Source
+    from bci_rt.stream.source import open_source as open_source
+    from bci_rt.stream.types import Block as Block
+    from bci_rt.stream.types import Channel as Channel
+    from bci_rt.stream.types import Gap as Gap
+    from bci_rt.stream.types import Marker as Marker
+    from bci_rt.stream.types import StreamSpec as StreamSpec
+    from bci_rt.training.train import train as train
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "clients": ["demo"],
+    "engine.engine": ["Engine"],
+    "engine.settings": ["EngineSettings"],
+    "errors": ["UserError"],
+    "messages": ["BandPower", "Command", "Decision", "Message", "Status"],
+    "model.file": ["load_model", "save_model"],
+    "model.model": ["Model"],
+    "offline.decode": ["decode"],
+    "offline.info": ["info"],
+    "server.replay": ["replay"],
+    "server.serve": ["serve"],
+    "stream.recording": ["ArrayRecording", "Recording", "open_recording"],
+    "stream.source": ["Source", "open_source"],
+    "stream.types": ["Block", "Channel", "Gap", "Marker", "StreamSpec"],
+    "training.train": ["train"],
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+
+if not TYPE_CHECKING:  # A type checker would take every misspelt name for valid.
+    __all__ = sorted(_MODULE_OF)
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'bci_rt' has no attribute '{name}'")
+        globals()[name] = value = getattr(import_module(f"bci_rt.{_MODULE_OF[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_MODULE_OF})

@@ -1,0 +1,122 @@
+"""The commands that run until they are stopped: demo, replay and serve."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bci_rt
+from bci_rt.cli import options
+from bci_rt.cli.terminal import progress, stoppable
+
+
+def demo(
+    headless: Annotated[
+        bool, typer.Option("--headless", help="Print plain lines, and draw nothing.")
+    ] = False,
+    duration: Annotated[
+        float, typer.Option(metavar="S", min=1, help="How long the live part runs.")
+    ] = 40.0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Another simulated sitting.")] = 0,
+) -> None:
+    """Run the whole loop on a simulated person: calibrate, train, serve and watch.
+
+    Example: bci-rt demo --duration 20
+    """
+    with stoppable(0):
+        bci_rt.demo(duration, headless=headless, seed=seed)
+
+
+def replay(
+    files: options.Files,
+    name: Annotated[
+        str, typer.Option("--name", metavar="NAME", help="The streams are NAME and NAME.markers.")
+    ] = "replay",
+    speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.")] = False,
+    wait: Annotated[
+        float, typer.Option(metavar="S", min=0, help="Wait this long for a first reader.")
+    ] = 20.0,
+    lsl_network: options.LslNetwork = False,
+) -> None:
+    """Play recordings as pseudo-live LSL streams.
+
+    Example: bci-rt replay S042R12.edf --name amp
+    """
+    with stoppable(0) as stop, progress("replaying") as show:
+        bci_rt.replay(
+            options.expanded(files),
+            name,
+            speed=speed,
+            loop=loop,
+            wait_s=wait,
+            lsl_network=lsl_network,
+            stop=stop,
+            progress=show,
+        )
+
+
+def serve(
+    source: Annotated[
+        str | None,
+        typer.Option(
+            "--source",
+            metavar="SOURCE",
+            help="sim, file:PATH or lsl:NAME, with options after a question mark.",
+        ),
+    ] = None,
+    model: options.Models = None,
+    rig: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Names the streams and topics.", show_default="default"),
+    ] = None,
+    mqtt: Annotated[
+        str | None,
+        typer.Option(
+            metavar="BROKER",
+            help="embedded, embedded:PORT, off, mqtt://HOST:PORT or mqtts://HOST:PORT.",
+            show_default="embedded, on port 1883",
+        ),
+    ] = None,
+    channels: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,...", help="Names for the source's channels, in order."),
+    ] = None,
+    lsl_network: options.LslNetwork = False,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="The same settings; flags win.")
+    ] = None,
+    hop: options.Hop = None,
+    evidence: options.Evidence = None,
+    threshold: options.Threshold = None,
+    refractory: options.Refractory = None,
+    artefact: options.Artefact = None,
+    bandpower: options.Bandpower = False,
+) -> None:
+    """Acquire, decode, and publish over LSL and MQTT.
+
+    Example: bci-rt serve --source lsl:amp --model s42.model --mqtt embedded
+    """
+    flags = options.engine_flags(hop, evidence, threshold, refractory, artefact, bandpower)
+    flags |= options.given(
+        source=source,
+        model=model or None,
+        rig=rig,
+        mqtt=mqtt,
+        channels=channels,
+        lsl_network=lsl_network,
+    )
+    with stoppable(0) as stop:
+        from bci_rt.server.config import load_config
+
+        settings = load_config(config, flags)
+        bci_rt.serve(
+            settings.source,
+            settings.model,
+            settings,
+            rig=settings.rig,
+            mqtt=settings.mqtt,
+            channels=settings.channels,
+            lsl_network=settings.lsl_network,
+            stop=stop,
+        )

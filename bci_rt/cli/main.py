@@ -1,0 +1,59 @@
+"""The `bci-rt` program."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from bci_rt import __version__
+from bci_rt.cli import live, recordings
+from bci_rt.cli.terminal import log_to_standard_error, printable
+from bci_rt.errors import UserError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    live.demo,
+    recordings.info,
+    recordings.train,
+    recordings.decode,
+    live.replay,
+    live.serve,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bci-rt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Real-time EEG acquisition and closed-loop BCI server.
+
+    Example: bci-rt demo
+    """
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Windows code page cannot show every label, and that must not end a command.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log_to_standard_error()
+    try:
+        app(prog_name="bci-rt")
+    except UserError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,83 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_DECIDING = "Deciding"
+
+
+def _engine_option(flag: str, metavar: str, text: str, default: str) -> Any:
+    return typer.Option(
+        flag, metavar=metavar, help=text, show_default=default, rich_help_panel=_DECIDING
+    )
+
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An EDF, BDF, GDF, FIF or BrainVision recording.")
+]
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="EDF, BDF, GDF, FIF or BrainVision recordings."),
+]
+Models = Annotated[
+    list[Path] | None, typer.Option("--model", metavar="MODEL", help="A file made by train.")
+]
+LslNetwork = Annotated[
+    bool, typer.Option("--lsl-network", help="Let LSL discovery reach other computers.")
+]
+Hop = Annotated[float | None, _engine_option("--hop", "S", "Time between decisions.", "0.0625")]
+Evidence = Annotated[
+    float | None, _engine_option("--evidence", "S", "Time constant of the evidence.", "0.5")
+]
+Threshold = Annotated[
+    float | None,
+    _engine_option("--threshold", "P", "Evidence that a command needs.", "the model's"),
+]
+Refractory = Annotated[
+    float | None, _engine_option("--refractory", "S", "Least time between commands.", "1")
+]
+Artefact = Annotated[
+    float | None,
+    _engine_option("--artefact", "UV", "Amplitude in 3-30 Hz that spoils a window.", "500"),
+]
+Bandpower = Annotated[
+    bool,
+    typer.Option("--bandpower", help="Also give band power and ERD.", rich_help_panel=_DECIDING),
+]
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user set."""
+    return {
+        name: value for name, value in flags.items() if value is not None and value is not False
+    }
+
+
+def engine_flags(
+    hop: Hop,
+    evidence: Evidence,
+    threshold: Threshold,
+    refractory: Refractory,
+    artefact: Artefact,
+    bandpower: Bandpower,
+) -> dict[str, Any]:
+    """The flags of the panel "Deciding", under the names of their settings."""
+    return given(
+        hop_s=hop,
+        evidence_s=evidence,
+        threshold=threshold,
+        refractory_s=refractory,
+        artefact_uv=artefact,
+        bandpower=bandpower,
+    )
+
+
+def expanded(files: list[Path]) -> list[Path]:
+    """Windows' shells leave `*.edf` to the program."""
+    paths = []
+    for file in files:
+        matches = [] if file.exists() or not file.name else sorted(file.parent.glob(file.name))
+        paths += matches or [file]
+    return paths

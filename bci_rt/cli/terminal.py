@@ -1,0 +1,81 @@
+"""What goes to standard error (logs, progress), and how a command is stopped."""
+
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import typer
+
+INTERRUPTED = 130
+
+
+def printable(text: str) -> str:
+    """Text from a file or a stream, with nothing in it that a terminal would act on."""
+    return "".join(
+        char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text
+    )
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        # Not a StreamHandler: while progress is shown, Rich swaps `sys.stderr` to print above it.
+        print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+def log_to_standard_error() -> None:
+    logging.getLogger().addHandler(_Handler())
+    for package in ("bci_rt", "bci_rt_drivers", "bci_rt_models", "bci_rt_paradigms"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+@contextmanager
+def stoppable(exit_status: int) -> Iterator[threading.Event]:
+    """Let Ctrl-C and SIGTERM unwind the command once, and then exit with `exit_status`."""
+    stop = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        if not stop.is_set():
+            stop.set()
+            raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    try:
+        yield stop
+    except BaseException:
+        # An interrupt inside compiled code or an import can come out as any other exception.
+        if not stop.is_set():
+            raise
+    if stop.is_set():
+        raise typer.Exit(exit_status)
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[str | float], None]]:
+    """Show a stage (text) or a share done (a number) on a terminal. Elsewhere it shows nothing."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    display = Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        disable=not sys.stderr.isatty(),
+    )
+    task = display.add_task(description, total=None)
+
+    def update(state: str | float) -> None:
+        if isinstance(state, str):
+            display.update(task, description=state)
+        else:
+            display.update(task, total=1.0, completed=state)
+
+    with display:
+        yield update

@@ -1,0 +1,1 @@
+"""Causal signal processing, as small compiled kernels that carry their state."""

@@ -1,0 +1,105 @@
+"""Causal IIR filters as cascades of biquads."""
+
+import numpy as np
+from scipy import signal
+
+from bci_rt.dsp.kernel import kernel
+from bci_rt.dsp.stage import Shape, checked, output_bands
+from bci_rt.errors import UserError
+from bci_rt.stream.types import FloatArray
+
+
+def bandpass_sections(band_hz: tuple[float, float], order: int, rate_hz: float) -> FloatArray:
+    """A Butterworth band-pass as `(order, 6)` second-order sections."""
+    low, high = band_hz
+    if not 0 < low < high < rate_hz / 2:
+        raise UserError(
+            f"the band {low:g}-{high:g} Hz does not fit a signal sampled at {rate_hz:g} Hz. "
+            f"A band must rise, and lie between 0 and {rate_hz / 2:g} Hz."
+        )
+    return np.asarray(signal.butter(order, band_hz, "bandpass", fs=rate_hz, output="sos"))
+
+
+def notch_sections(frequency_hz: float, quality: float, rate_hz: float) -> FloatArray:
+    """A notch of width `frequency_hz / quality` as `(1, 6)` second-order sections."""
+    if not 0 < frequency_hz < rate_hz / 2:
+        raise UserError(
+            f"a notch at {frequency_hz:g} Hz does not fit a signal sampled at {rate_hz:g} Hz. "
+            f"It must lie below {rate_hz / 2:g} Hz."
+        )
+    return np.concatenate(signal.iirnotch(frequency_hz, quality, fs=rate_hz))[np.newaxis]
+
+
+@kernel("void(f8[:, ::1], f8[:, :, ::1], f8[:, ::1])")
+def run_biquads(sections: FloatArray, state: FloatArray, samples: FloatArray) -> None:
+    """Filter `(n_samples, n_channels)` in place, in direct form II transposed as scipy does.
+
+    `sections` is `(n_sections, 6)` and `state` is `(n_sections, 2, n_channels)`.
+    """
+    n_samples, n_channels = samples.shape
+    for s in range(len(sections)):
+        b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
+        a1, a2 = sections[s, 4], sections[s, 5]
+        first, second = state[s, 0], state[s, 1]
+        for t in range(n_samples):
+            row = samples[t]
+            for c in range(n_channels):
+                x = row[c]
+                y = b0 * x + first[c]
+                first[c] = b1 * x - a1 * y + second[c]
+                second[c] = b2 * x - a2 * y
+                row[c] = y
+
+
+@kernel("f8[:, :, ::1](f8[:, :, ::1], f8[::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1])")
+def _filter_bank(
+    sections: FloatArray,
+    dc_gains: FloatArray,
+    state: FloatArray,
+    offsets: FloatArray,
+    samples: FloatArray,
+) -> FloatArray:
+    n_inputs, n_samples, n_channels = samples.shape
+    filtered = np.empty((len(state), n_samples, n_channels))
+    for band in range(len(state)):
+        source, design = band % n_inputs, band % len(sections)
+        for t in range(n_samples):
+            for c in range(n_channels):
+                filtered[band, t, c] = samples[source, t, c] - offsets[source, c]
+        run_biquads(sections[design], state[band], filtered[band])
+        if dc_gains[design] != 0.0:
+            for t in range(n_samples):
+                for c in range(n_channels):
+                    filtered[band, t, c] += dc_gains[design] * offsets[source, c]
+    return filtered
+
+
+class FilterBank:
+    """One filter for each band, given as `sections` `(n_bands, n_sections, 6)`.
+
+    Each starts as if its first sample had always been there: an electrode's DC offset would
+    otherwise ring for seconds.
+    """
+
+    def __init__(self, input_shape: Shape, sections: FloatArray) -> None:
+        n_bands_in, n_channels = input_shape
+        self._sections = checked(sections, "sections", None, None, 6)
+        a1, a2 = self._sections[..., 4], self._sections[..., 5]
+        if np.any(np.abs(a2) >= 1) or np.any(np.abs(a1) >= 1 + a2):
+            raise ValueError("the filter is unstable")
+        self.shape: Shape = (output_bands(n_bands_in, len(sections)), n_channels)
+        self._dc_gains = np.prod(self._sections[..., :3].sum(axis=2) / (1 + a1 + a2), axis=1)
+        self._state = np.zeros((self.shape[0], sections.shape[1], 2, n_channels))
+        self._offsets = np.zeros(input_shape)
+        self._settled = False
+
+    def reset(self) -> None:
+        self._settled = False
+
+    def process(self, samples: FloatArray) -> FloatArray:
+        """Filter `(n_bands or 1, n_samples, n_channels)`."""
+        if not self._settled and samples.shape[1]:
+            self._offsets[:] = samples[:, 0]
+            self._state[:] = 0.0
+            self._settled = True
+        return _filter_bank(self._sections, self._dc_gains, self._state, self._offsets, samples)

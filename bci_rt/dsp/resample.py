@@ -1,0 +1,80 @@
+"""Causal resampling by a rational factor."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import signal
+
+from bci_rt.dsp.kernel import kernel
+from bci_rt.stream.types import FloatArray
+
+# The filter's delay, in samples of the lower rate. Six keeps the band below 36% of that rate
+# flat, at a delay of 38 ms for 160 Hz.
+DELAY_SAMPLES = 6
+_KAISER_BETA = 5.0
+_MAX_FACTOR = 1024
+
+
+def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
+    """`to_hz / from_hz` as a small fraction. Rates within about 0.05% count as equal."""
+    return Fraction(to_hz / from_hz).limit_denominator(_MAX_FACTOR)
+
+
+def lowpass_phases(up: int, down: int) -> FloatArray:
+    """The anti-aliasing filter, as `(up, n_taps)`: row p makes the outputs of phase p."""
+    factor = max(up, down)
+    taps = signal.firwin(
+        2 * DELAY_SAMPLES * factor + 1, 1 / factor, window=("kaiser", _KAISER_BETA)
+    )
+    phases = np.pad(taps, (0, -len(taps) % up)).reshape(-1, up).T
+    # Phases whose gains differed by 0.1% would turn a 300,000 µV offset into a 300 µV tone.
+    return np.ascontiguousarray(phases / phases.sum(axis=1, keepdims=True), dtype=np.float64)
+
+
+@kernel("f8[:, ::1](f8[:, ::1], i8, i8, i8, f8[:, ::1])")
+def _polyphase(
+    phases: FloatArray, down: int, position: int, n_outputs: int, padded: FloatArray
+) -> FloatArray:
+    up, n_taps = phases.shape
+    resampled = np.zeros((n_outputs, padded.shape[1]))
+    for m in range(n_outputs):
+        newest, phase = divmod(position + m * down, up)
+        output = resampled[m]
+        for tap in range(n_taps):
+            weight, row = phases[phase, tap], padded[newest + n_taps - 1 - tap]
+            for c in range(len(output)):
+                output[c] += weight * row[c]
+    return resampled
+
+
+class Resampler:
+    """Polyphase FIR resampler. Output m lies at input m / ratio, and uses no later input."""
+
+    def __init__(self, ratio: Fraction) -> None:
+        self._up, self._down = ratio.numerator, ratio.denominator
+        self._phases = lowpass_phases(self._up, self._down)
+        self._history: FloatArray | None = None
+        self._n_inputs = 0
+
+    def n_outputs(self, n_inputs: int) -> int:
+        """How many outputs the first `n_inputs` inputs give."""
+        return -(-n_inputs * self._up // self._down)
+
+    def restart(self, n_inputs: int) -> None:
+        """Forget the past, and go on from input number `n_inputs` on the same output grid."""
+        self._history = None
+        self._n_inputs = n_inputs
+
+    def process(self, samples: FloatArray) -> FloatArray:
+        """Resample `(n_samples, n_channels)`."""
+        if not len(samples):
+            return samples
+        if self._history is None:
+            self._history = np.repeat(samples[:1], self._phases.shape[1] - 1, axis=0)
+        padded = np.concatenate((self._history, samples))
+        self._history = padded[len(samples) :]
+        n_done = self.n_outputs(self._n_inputs)
+        position = n_done * self._down - self._n_inputs * self._up
+        self._n_inputs += len(samples)
+        n_new = self.n_outputs(self._n_inputs) - n_done
+        return _polyphase(self._phases, self._down, position, n_new, padded)

@@ -1,0 +1,1 @@
+"""The pure core: blocks and markers in, messages out."""

@@ -1,0 +1,54 @@
+"""The sliding-window detector: a decision every hop, and commands."""
+
+import math
+
+from bci_rt.engine.acquisition import Acquisition
+from bci_rt.engine.evidence import Evidence
+from bci_rt.engine.settings import EngineSettings
+from bci_rt.engine.windows import WindowFeed
+from bci_rt.messages import OK, Decision, Message
+from bci_rt.model.model import Model
+from bci_rt.model.pipeline import Pipeline
+
+
+class WindowDecoder:
+    def __init__(self, acquisition: Acquisition, model: Model, settings: EngineSettings) -> None:
+        rate_hz = acquisition.stream.rate_hz
+        hop_samples = settings.hop_samples(rate_hz)
+        self._pipeline = Pipeline(
+            model.operations, len(model.channels), round(model.window_s * model.rate_hz)
+        )
+        self._feed = WindowFeed(
+            acquisition, self._pipeline, model.channels, model.rate_hz, hop_samples
+        )
+        self._evidence = Evidence(model.classes, model.thresholds, hop_samples / rate_hz, settings)
+        self._classes = model.classes
+        self._first_window_end = round(model.window_s * rate_hz)
+        self._max_age_s = settings.max_age_s
+        self.due = self._feed.due
+
+    def step(self, time: float, age_s: float) -> list[Message]:
+        sample = self.due
+        window = self._feed.advance()
+        self.due = self._feed.due
+        if window is None:
+            if self._feed.fault is None or sample < self._first_window_end:
+                return []
+            return [self._refusal(time, sample, *self._feed.fault)]
+        if age_s > self._max_age_s:
+            # Not classifying a backlog is also the quickest way out of it.
+            return [self._refusal(time, sample, "stale", ())]
+        values = self._pipeline.evaluate(window).tolist()
+        if math.isnan(sum(values)):
+            # Channels that all carry one and the same signal leave nothing after re-referencing.
+            return [self._refusal(time, sample, "flat", ())]
+        probabilities = dict(zip(self._classes, values, strict=True))
+        decision = Decision(time, sample, probabilities, self._evidence.add(probabilities), OK, ())
+        command = self._evidence.command(time)
+        return [decision] if command is None else [decision, command]
+
+    def _refusal(
+        self, time: float, sample: int, reason: str, channels: tuple[str, ...]
+    ) -> Decision:
+        undecided = dict.fromkeys(self._classes, 1 / len(self._classes))
+        return Decision(time, sample, undecided, self._evidence.decay(), reason, channels)

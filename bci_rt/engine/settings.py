@@ -1,0 +1,25 @@
+"""The settings of a live run that do not belong to a model."""
+
+from pydantic import Field
+
+from bci_rt.settings import Settings
+
+
+class EngineSettings(Settings):
+    hop_s: float = Field(default=0.0625, ge=0.001, le=2)
+    """Time between decisions, rounded to whole samples."""
+    evidence_s: float = Field(default=0.5, ge=0, le=60)
+    """Time constant of the leaky evidence."""
+    threshold: float | None = Field(default=None, gt=0, le=1)
+    """Evidence that a command needs. None leaves it to the model."""
+    refractory_s: float = Field(default=1.0, ge=0)
+    """Least time between two commands."""
+    artefact_uv: float = Field(default=500.0, gt=0)
+    """A channel that passes this amplitude between 3 and 30 Hz has an artefact."""
+    max_age_s: float = Field(default=1.0, gt=0)
+    """A window that ended longer ago than this is stale."""
+    bandpower: bool = False
+    """Whether to track band power."""
+
+    def hop_samples(self, rate_hz: float) -> int:
+        return max(1, round(self.hop_s * rate_hz))

@@ -1,0 +1,68 @@
+"""Sliding windows of clean, filtered signal. Training and live decoding both get theirs here."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci_rt.dsp.resample import Resampler, rate_ratio
+from bci_rt.engine.acquisition import Acquisition
+from bci_rt.errors import UserError
+from bci_rt.model.pipeline import Pipeline
+from bci_rt.stream.channels import find_columns
+from bci_rt.stream.types import FloatArray
+
+_MAX_RATE_RATIO = 1000
+
+
+class WindowFeed:
+    """Moves one pipeline along the ring, a hop at a time.
+
+    A hop with a fault never reaches the filters, which would ring with it long after it had left
+    the window. They start afresh on the next clean hop, and the window has to fill again; until
+    then `fault` holds the reason and the channels.
+    """
+
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        pipeline: Pipeline,
+        channels: Sequence[str],
+        rate_hz: float,
+        hop_samples: int,
+    ) -> None:
+        stream = acquisition.stream
+        if abs(math.log(rate_hz / stream.rate_hz)) > math.log(_MAX_RATE_RATIO):
+            raise UserError(
+                f"'{stream.name}' at {stream.rate_hz:g} Hz cannot be resampled to the model's "
+                f"{rate_hz:g} Hz. Train at this rate."
+            )
+        ratio = rate_ratio(stream.rate_hz, rate_hz)
+        columns = find_columns(channels, stream)
+        self._columns = np.array(columns, dtype=np.int64)
+        self._takes_all = columns == list(range(len(stream.channels)))
+        self._resampler = None if ratio == 1 else Resampler(ratio)
+        self._ring, self._gate = acquisition.ring, acquisition.gate
+        self._pipeline = pipeline
+        self._hop_samples = hop_samples
+        self.due = hop_samples
+        self.fault: tuple[str, tuple[str, ...]] | None = None
+
+    def advance(self) -> FloatArray | None:
+        """Take the hop that ends at `due`. Gives the window if it is full and clean."""
+        start = self.due - self._hop_samples
+        fault = self._gate.fault_after(start, self._columns)
+        if fault is not None:
+            self.fault = fault
+            self._pipeline.reset()
+            if self._resampler is not None:
+                self._resampler.restart(self.due)
+            self.due += self._hop_samples
+            return None
+        self.due += self._hop_samples
+        samples = self._ring.since(start)
+        if not self._takes_all:
+            samples = samples.take(self._columns, axis=1)
+        if self._resampler is not None:
+            samples = self._resampler.process(samples)
+        return self._pipeline.advance(samples)

@@ -1,0 +1,99 @@
+"""What the engine and the server publish, and its JSON form."""
+
+import json
+import math
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal
+
+from bci_rt.stream.types import FloatArray
+
+VERSION = 1
+OK = "ok"
+
+State = Literal["starting", "running", "stalled", "stopped", "offline"]
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    kind: ClassVar[str]
+    time: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"v": VERSION, "kind": self.kind, "time": self.time, **self._body()}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False, separators=(",", ":"))
+
+    def _body(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True, slots=True)
+class Decision(Message):
+    """One window's answer. Unless `quality` is `ok`, all classes are equally probable."""
+
+    kind = "decision"
+    sample: int
+    probabilities: dict[str, float]
+    evidence: dict[str, float]
+    quality: str
+    bad_channels: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Command(Message):
+    kind = "command"
+    id: int
+    label: str
+    confidence: float
+
+
+@dataclass(frozen=True, slots=True)
+class BandPower(Message):
+    """Arrays are `(n_bands, n_channels)`, in µV² or percent, and NaN where a channel is bad."""
+
+    kind = "bandpower"
+    sample: int
+    bands: tuple[str, ...]
+    channels: tuple[str, ...]
+    power: FloatArray
+    baseline: FloatArray
+    erd_percent: FloatArray
+
+    def _body(self) -> dict[str, Any]:
+        return {
+            "sample": self.sample,
+            "power": self._by_name(self.power),
+            "baseline": self._by_name(self.baseline),
+            "erd_percent": self._by_name(self.erd_percent),
+        }
+
+    def _by_name(self, table: FloatArray) -> dict[str, dict[str, float | None]]:
+        return {
+            band: {
+                channel: value if math.isfinite(value) else None
+                for channel, value in zip(self.channels, row, strict=True)
+            }
+            for band, row in zip(self.bands, table.tolist(), strict=True)
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Status(Message):
+    kind = "status"
+    state: State
+    rate_hz: float | None = None
+    samples: int = 0
+    lost_samples: int = 0
+    latency_ms: dict[str, float] | None = None
+    quality: dict[str, str] | None = None
+    mqtt_dropped: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class MarkerMessage(Message):
+    """`relayed` marks one that the server passed on from its source or from LSL."""
+
+    kind = "marker"
+    label: str
+    relayed: bool = False

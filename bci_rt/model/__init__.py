@@ -1,0 +1,1 @@
+"""Recipes, the models that they compile to, and the model file."""

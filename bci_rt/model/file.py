@@ -1,0 +1,183 @@
+"""The model file: a zip of a JSON manifest and `.npy` arrays. Loading runs no code from it."""
+
+import io
+import json
+import math
+import os
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from bci_rt.errors import UserError
+from bci_rt.model.model import Model, Operation, Validation
+from bci_rt.model.pipeline import Pipeline
+from bci_rt.stream.labels import REST
+from bci_rt.stream.types import FloatArray
+
+FORMAT_VERSION = 1
+MAX_UNPACKED_BYTES = 256 << 20
+_MANIFEST = "manifest.json"
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+    EOFError,
+    KeyError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+ModelLike = Model | str | PathLike[str]
+
+
+class _StoredOperation(BaseModel):
+    stage: str
+    arrays: dict[str, str]
+
+
+class _Manifest(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    classes: list[str] = Field(min_length=2)
+    channels: list[str] = Field(min_length=1, max_length=1024)
+    rate_hz: float = Field(gt=0, le=100_000)
+    window_s: float = Field(gt=0, le=60)
+    thresholds: dict[str, Annotated[float, Field(gt=0, le=1)]]
+    recipe: dict[str, Any]
+    validation: Validation | None
+    operations: list[_StoredOperation]
+
+
+def save_model(model: Model, file: str | PathLike[str]) -> None:
+    """Write a model. An older file of that name stays whole until the new one is."""
+    path = Path(file)
+    members: dict[str, bytes] = {}
+    operations = []
+    for index, operation in enumerate(model.operations):
+        names = {name: f"{index}/{name}.npy" for name in operation.arrays}
+        operations.append({"stage": operation.stage, "arrays": names})
+        for name, array in operation.arrays.items():
+            content = io.BytesIO()
+            np.save(content, np.asarray(array, dtype="<f8", order="C"), allow_pickle=False)
+            members[names[name]] = content.getvalue()
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "classes": model.classes,
+        "channels": model.channels,
+        "rate_hz": model.rate_hz,
+        "window_s": model.window_s,
+        "thresholds": dict(model.thresholds),
+        "recipe": dict(model.recipe),
+        "validation": model.validation and asdict(model.validation),
+        "operations": operations,
+    }
+    members = {_MANIFEST: json.dumps(manifest, indent=1).encode(), **members}
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        try:
+            with zipfile.ZipFile(partial, "w") as archive:
+                for name, member in members.items():
+                    # A bare ZipInfo has a fixed date, so equal models are equal files.
+                    archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise UserError(f"cannot write the model to {path}: {error.strerror}.") from error
+
+
+def load_model(file: ModelLike) -> Model:
+    """Read a model and check that it can run. A model that is already loaded is returned as is."""
+    if isinstance(file, Model):
+        return file
+    path = Path(file)
+    try:
+        opened = path.open("rb")
+    except OSError as error:
+        raise UserError(f"cannot read the model {path}: {error.strerror}.") from error
+    try:
+        with opened, zipfile.ZipFile(opened) as archive:
+            model = _unpack(archive)
+        _check(model)
+    except UserError as error:
+        raise UserError(f"cannot use the model {path}: {error}") from error
+    except _DAMAGE as error:
+        raise UserError(
+            f"the model file {path} is damaged, or is not a bci-rt model ({_reason(error)}). "
+            "Copy it again, or make a new one with `bci-rt train`."
+        ) from error
+    return model
+
+
+def load_models(files: ModelLike | Sequence[ModelLike]) -> list[Model]:
+    """Read one model or several."""
+    if isinstance(files, str) or not isinstance(files, Sequence):
+        return [load_model(files)]
+    return [load_model(file) for file in files]
+
+
+def _unpack(archive: zipfile.ZipFile) -> Model:
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise UserError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MB.")
+    stored = json.loads(archive.read(_MANIFEST))
+    if stored["format_version"] > FORMAT_VERSION:
+        raise UserError(
+            f"it has format version {stored['format_version']}, and this bci-rt reads up to "
+            f"{FORMAT_VERSION}. Upgrade bci-rt."
+        )
+    manifest = _Manifest.model_validate(stored)
+    operations = tuple(
+        Operation(
+            each.stage,
+            {name: _read_array(archive.read(member)) for name, member in each.arrays.items()},
+        )
+        for each in manifest.operations
+    )
+    return Model(
+        classes=tuple(manifest.classes),
+        channels=tuple(manifest.channels),
+        rate_hz=manifest.rate_hz,
+        window_s=manifest.window_s,
+        operations=operations,
+        thresholds=manifest.thresholds,
+        recipe=manifest.recipe,
+        validation=manifest.validation,
+    )
+
+
+def _read_array(content: bytes) -> FloatArray:
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    # numpy would allocate whatever the header claims before it reads.
+    if dtype.kind != "f" or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        raise ValueError("an array is not the table of floats that it should be")
+    return np.asarray(np.load(io.BytesIO(content), allow_pickle=False), dtype=np.float64)
+
+
+def _check(model: Model) -> None:
+    window_samples = round(model.window_s * model.rate_hz)
+    if not 1 < window_samples <= MAX_UNPACKED_BYTES / (8 * len(model.channels)):
+        raise ValueError(f"its window is {window_samples} samples long")
+    pipeline = Pipeline(model.operations, len(model.channels), window_samples)
+    if pipeline.shape != (len(set(model.classes)),) or pipeline.shape != (len(model.classes),):
+        raise ValueError("it does not give one probability for each class")
+    if set(model.thresholds) != set(model.classes) - {REST}:
+        raise ValueError("it does not have one threshold for each command")
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        detail = error.errors()[0]
+        return f"{'.'.join(map(str, detail['loc']))}: {detail['msg']}"
+    return str(error).strip('"')

@@ -1,0 +1,134 @@
+"""Recipes: TOML that names registered steps and their settings, and can do nothing else."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Protocol, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from bci_rt.errors import UserError, listing, suggestion
+from bci_rt.model.model import Chain
+from bci_rt.plugins import load_plugin, plugin_names
+from bci_rt.settings import Settings, fold_keys, read_toml
+from bci_rt.stream.types import FloatArray, IndexArray
+
+Form = Literal["signal", "features", "probabilities"]
+
+
+class TrainingData(Protocol):
+    """The training windows, as a step sees them."""
+
+    @property
+    def rate_hz(self) -> float: ...
+
+    @property
+    def labels(self) -> IndexArray:
+        """Each window's class, numbered from 0. Every class occurs."""
+
+    def output_shape(self, chain: Chain) -> tuple[int, ...]:
+        """The shape of one window after `chain`."""
+
+    def transform(self, chain: Chain) -> FloatArray:
+        """What the live stages of `chain` give for each window, stacked."""
+
+
+class Step(Settings):
+    """One line of a recipe. Its fields are its settings."""
+
+    takes: ClassVar[Form]
+    gives: ClassVar[Form]
+
+    @abstractmethod
+    def fit(self, chain: Chain, data: TrainingData) -> Chain:
+        """The whole chain with this step's part in it; a step may rearrange it for speed."""
+
+
+class RecipeSettings(Settings):
+    description: str = ""
+    channels: Literal["sensorimotor", "all"] | tuple[str, ...] = "sensorimotor"
+    rate_hz: float | None = Field(default=None, ge=20, le=100_000)
+    window_s: float = Field(default=2.0, ge=0.1, le=60)
+    trial_s: tuple[float, float] = (0.5, 4.0)
+    threshold: float = Field(default=0.75, gt=0, le=1)
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _check_channels(cls, value: Any) -> Any:
+        if isinstance(value, str) and value.strip().casefold() in ("sensorimotor", "all"):
+            return value.strip().casefold()
+        if not isinstance(value, list | tuple) or not value:
+            raise ValueError(f'expected "sensorimotor", "all" or a list of names, not {value!r}.')
+        return value
+
+    @model_validator(mode="after")
+    def _check_window_fits(self) -> Self:
+        start, stop = self.trial_s
+        if stop - start < self.window_s:
+            raise ValueError(
+                f"a window of {self.window_s:g} s does not fit into trial_s, "
+                f"{start:g} to {stop:g} s after the cue."
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    settings: RecipeSettings
+    steps: tuple[tuple[str, Step], ...]
+
+    def fit(self, data: TrainingData) -> Chain:
+        chain: Chain = ()
+        for _, step in self.steps:
+            chain = step.fit(chain, data)
+        return chain
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting, defaults included, as JSON values."""
+        steps = [{"name": name, **step.model_dump(mode="json")} for name, step in self.steps]
+        return {"name": self.name, **self.settings.model_dump(mode="json"), "steps": steps}
+
+
+def load_recipe(name_or_file: str | PathLike[str], **overrides: Any) -> Recipe:
+    """Read a registered recipe or a TOML file. `overrides` replace its top-level settings."""
+    path = Path(name_or_file)
+    known = plugin_names("recipe")
+    if str(name_or_file).casefold() in known:
+        path = Path(load_plugin("recipe", str(name_or_file)))
+    elif not path.exists():
+        raise UserError(
+            f"'{name_or_file}' is neither a recipe ({listing(known)}) nor a file."
+            + suggestion(str(name_or_file), known)
+        )
+    where = f"recipe {path.name}"
+    values = fold_keys(read_toml(path)) | overrides
+    tables = values.pop("steps", None)
+    settings = RecipeSettings.parse(values, where)
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise UserError(f"{where}: expected a [[steps]] table for each step.")
+    steps = tuple(_parse_step(table, where) for table in tables)
+    _check_order(steps, where)
+    return Recipe(path.stem, settings, steps)
+
+
+def _parse_step(table: Mapping[str, Any], where: str) -> tuple[str, Step]:
+    values = fold_keys(table)
+    if "name" not in values:
+        raise UserError(f"{where}: each step needs a name ({listing(plugin_names('step'))}).")
+    name = str(values.pop("name")).strip().casefold()
+    step_class: type[Step] = load_plugin("step", name)
+    return name, step_class.parse(values, f"{where}, step '{name}'")
+
+
+def _check_order(steps: tuple[tuple[str, Step], ...], where: str) -> None:
+    advice = "List the filters, then one step that makes features, then a classifier."
+    form: Form = "signal"
+    for name, step in steps:
+        if step.takes != form:
+            raise UserError(f"{where}: '{name}' takes {step.takes}, but is given {form}. {advice}")
+        form = step.gives
+    if form != "probabilities":
+        raise UserError(f"{where}: the steps end in {form}, not in probabilities. {advice}")

@@ -1,0 +1,1 @@
+"""Jobs on one recording that need no network."""

@@ -1,0 +1,1 @@
+"""The live loop from a source, through the engine, to the transports."""

@@ -1,0 +1,43 @@
+"""The settings of `serve`, from its flags and its `--config` file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import field_validator
+
+from bci_rt.engine.settings import EngineSettings
+from bci_rt.errors import UserError
+from bci_rt.settings import fold_keys, read_toml
+
+
+class ServerConfig(EngineSettings):
+    source: str = ""
+    model: tuple[Path, ...] = ()
+    rig: str = "default"
+    mqtt: str = "embedded"
+    channels: tuple[str, ...] | None = None
+    lsl_network: bool = False
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _list_or_commas(cls, value: Any) -> Any:
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+def load_config(file: Path | None, flags: Mapping[str, Any]) -> ServerConfig:
+    """Flags win over the file, whose model paths count from its own folder."""
+    values: dict[str, Any] = {}
+    if file is not None:
+        stored = read_toml(file)
+        models = ServerConfig.parse(stored, str(file)).model
+        values = fold_keys(stored) | {"model": [file.parent / path for path in models]}
+    config = ServerConfig.parse(values | dict(flags), "serve")
+    if not config.source:
+        raise UserError("serve needs a --source, such as sim, file:run.edf or lsl:NAME.")
+    return config

@@ -1,0 +1,112 @@
+"""The hot path. One thread reads, decides and pushes to LSL, with no hand-off and no polling."""
+
+import logging
+import math
+import threading
+
+from bci_rt.engine.engine import Engine
+from bci_rt.errors import listing
+from bci_rt.messages import OK, MarkerMessage, Status
+from bci_rt.server.health import Health
+from bci_rt.server.inbox import MarkerInbox
+from bci_rt.stream.source import Responsive, Source
+from bci_rt.stream.types import Block, Gap, Marker
+from bci_rt.transports.lsl_library import liblsl
+from bci_rt.transports.lsl_outlets import RigOutlets
+from bci_rt.transports.mqtt import MqttLink
+
+logger = logging.getLogger(__name__)
+
+_READ_TIMEOUT_S = 0.1
+_REPEAT_WARNING_S = 30.0
+
+
+class LiveLoop:
+    def __init__(
+        self,
+        source: Source,
+        engine: Engine,
+        outlets: RigOutlets,
+        link: MqttLink | None,
+        inbox: MarkerInbox,
+    ) -> None:
+        self._source, self._engine, self._outlets, self._link = source, engine, outlets, link
+        self._markers = inbox.waiting
+        self._clock = liblsl().local_clock
+        self._health = Health(self._clock())
+        self._logged_state = self._health.state
+        self._warned_at: dict[str, float] = {}
+
+    def run(self, stop: threading.Event) -> Status:
+        """Run until the source ends or `stop` is set, and give the last status."""
+        try:
+            while not stop.is_set():
+                self._turn()
+        except EOFError:
+            logger.info("the source has ended.")
+        finally:
+            self._health.state = "stopped"
+            status = self._report(self._clock())
+        return status
+
+    def _turn(self) -> None:
+        item = self._source.read(_READ_TIMEOUT_S)
+        now = self._clock()
+        if isinstance(item, Block):
+            self._take_block(item, now)
+        elif isinstance(item, Gap):
+            self._engine.push(item)
+            self._health.n_lost += item.n_lost
+        elif item is not None:
+            self._markers.append((item, False))
+        for _ in range(len(self._markers)):
+            self._take_marker(*self._markers.popleft())
+        if self._health.report_is_due(now):
+            self._report(now)
+
+    def _take_block(self, block: Block, now: float) -> None:
+        messages = self._engine.push(block, now)
+        # The order is that of urgency: decisions over LSL, then MQTT, then the raw signal.
+        for message in messages:
+            self._outlets.publish(message)
+        if messages:
+            self._health.note_latency(self._clock() - messages[0].time)
+        if self._link is not None:
+            for message in messages:
+                self._link.publish(message)
+        self._outlets.publish_raw(block)
+        self._health.note_block(len(block.times), now)
+
+    def _take_marker(self, marker: Marker, is_on_mqtt: bool) -> None:
+        self._engine.push(marker)
+        if isinstance(self._source, Responsive):
+            self._source.respond(marker)
+        if self._link is not None and not is_on_mqtt:
+            self._link.publish(MarkerMessage(marker.time, marker.label, relayed=True))
+
+    def _report(self, now: float) -> Status:
+        quality = self._engine.channel_quality()
+        status = self._health.report(now, quality, self._link.n_dropped if self._link else 0)
+        if self._link is not None:
+            self._link.publish(status)
+        self._log(status, quality)
+        return status
+
+    def _log(self, status: Status, quality: dict[str, str]) -> None:
+        """Tell the operator what has changed, without repeating it."""
+        if status.state != self._logged_state:
+            self._logged_state = status.state
+            if status.state == "stalled":
+                logger.warning("stalled: no samples from '%s'.", self._source.spec.name)
+            else:
+                logger.info("%s, with %d samples so far.", status.state, status.samples)
+        newly_bad = [
+            name
+            for name, reason in quality.items()
+            if reason != OK
+            and status.time - self._warned_at.get(name, -math.inf) > _REPEAT_WARNING_S
+        ]
+        if newly_bad and status.state == "running":
+            self._warned_at |= dict.fromkeys(newly_bad, status.time)
+            named = (f"{name} ({quality[name]})" for name in newly_bad)
+            logger.warning("bad signal on %s.", listing(named, 8))

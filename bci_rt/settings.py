@@ -1,0 +1,99 @@
+"""Settings as validated values, from arguments, source options or TOML files."""
+
+import codecs
+import logging
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from bci_rt.errors import UserError, listing, suggestion
+
+logger = logging.getLogger(__name__)
+
+_MAX_FILE_BYTES = 1 << 20
+
+
+class Settings(BaseModel):
+    """Frozen values. Keys may be in any letter case, with `-` for `_`; unknown ones are errors."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        folded = fold_keys(values)
+        if len(folded) < len(values):
+            raise ValueError("a setting is given twice, in different spellings")
+        known = list(cls.model_fields)
+        for key in folded:
+            if key not in known:
+                raise ValueError(
+                    f"there is no setting '{key}' (known: {listing(known)})."
+                    + suggestion(key, known)
+                )
+        return folded
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: str) -> Self:
+        """Validate a user's values. `where` names their origin in the error."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise UserError(f"{where}: {_explain(error.errors()[0])}") from None
+
+
+def fold_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The same values under keys in their one canonical spelling."""
+    return {key.strip().casefold().replace("-", "_"): value for key, value in values.items()}
+
+
+def _explain(detail: ErrorDetails) -> str:
+    key = ".".join(str(part) for part in detail["loc"])
+    if detail["type"] == "missing":
+        return f"'{key}' is required."
+    if detail["type"] == "value_error":
+        reason = str(detail["ctx"]["error"])
+        return f"{key}: {reason}" if key else reason
+    return f"{key} is {detail['input']!r}, but {detail['msg'].removeprefix('Input ')}."
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"{path} is not valid TOML: {error}.") from error
+
+
+def read_text(path: Path) -> str:
+    """Read a file of settings in whichever encoding and line ending an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
+            raise UserError(f"{path} is over 1 MB, so it is not a file of settings.")
+        return _decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}.") from error
+    except UnicodeError as error:
+        raise UserError(f"{path} is not a text file.") from error
+
+
+def _decode(content: bytes, path: Path) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252")
+        logger.warning("%s is not UTF-8; it was read as Windows-1252.", path)
+        return text

@@ -1,0 +1,102 @@
+"""Channel names: one spelling for each electrode, a type for each column, and matching."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bci_rt.errors import UserError, listing
+from bci_rt.stream.types import Channel, StreamSpec
+
+VOLTAGE_TYPES = ("eeg", "eog", "ecg", "emg")
+
+_ELECTRODE = re.compile(
+    r"(?:eeg[\s:._-]*)?"
+    r"(?P<row>fp|af|ft|fc|tp|cp|po|[fctpoin])(?P<place>z|10|[1-9])"
+    r"(?:[\s:_-]+(?:ref|le|avg|av|car|[am][12]))?",
+    re.IGNORECASE,
+)
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_SENSORIMOTOR = re.compile(r"(FC|C|CP)[z1-6]")
+
+# Many files and streams call every column EEG, so a telling name overrules that.
+_TYPE_BY_NAME = {
+    "eog": re.compile(r"eog"),
+    "ecg": re.compile(r"e[ck]g"),
+    "emg": re.compile(r"emg"),
+    "stim": re.compile(r"^(status|trig(ger)?s?|trg|stim?|markers?|events?)[\s_]*\d*$"),
+    "misc": re.compile(
+        r"time|counter|battery|marker|interpolat|validation|^sample|^package|^[ce]q[_.]|_cq$"
+        r"|^(acc|gyr|mag|mot[._]|aux|resp|gsr|temp|ppg|pleth)"
+    ),
+}
+
+
+def normalise_name(label: str) -> str:
+    """`C3..`, `EEG C3-Ref`, `eeg:C3` and `c3` give `C3`. Other names only lose their padding."""
+    trimmed = " ".join(label.replace("\0", " ").split()).strip(".")
+    electrode = _ELECTRODE.fullmatch(trimmed)
+    if electrode is None:
+        return trimmed
+    name = electrode["row"].upper().replace("FP", "Fp") + electrode["place"].lower()
+    return _OLD_NAMES.get(name, name)
+
+
+def channel_type(label: str, declared: str = "") -> str:
+    """The type of a column, from its name and from what its file or stream declares."""
+    declared = declared.strip().casefold()
+    if declared in VOLTAGE_TYPES[1:] or declared == "stim":
+        return declared
+    folded = label.strip().casefold()
+    for kind, pattern in _TYPE_BY_NAME.items():
+        if pattern.search(folded):
+            return kind
+    return "eeg" if declared in ("", "eeg") else "misc"
+
+
+def is_sensorimotor(name: str) -> bool:
+    """Whether an electrode is in the FC, C or CP row."""
+    return _SENSORIMOTOR.fullmatch(normalise_name(name)) is not None
+
+
+def find_columns(needed: Sequence[str], stream: StreamSpec) -> list[int]:
+    """The stream's column for each of a model's channels, by name and never by position."""
+    columns: dict[str, list[int]] = {}
+    for column in stream.eeg_columns:
+        columns.setdefault(_key(stream.channels[column].name), []).append(column)
+    missing = [name for name in needed if _key(name) not in columns]
+    if missing:
+        present = listing(stream.channels[column].name for column in stream.eeg_columns)
+        raise UserError(
+            f"the model needs channel{'s' if len(missing) > 1 else ''} {listing(missing)}, which "
+            f"'{stream.name}' lacks (its EEG channels: {present}).\n"
+            "If a live source only names them differently, give `serve` the names with "
+            "--channels; otherwise train on this cap."
+        )
+    repeated = [name for name in needed if len(columns[_key(name)]) > 1]
+    if repeated:
+        raise UserError(
+            f"'{stream.name}' has more than one channel called {listing(repeated)}. "
+            "Give each channel its own name."
+        )
+    return [columns[_key(name)][0] for name in needed]
+
+
+def rename_channels(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
+    """Give a user's names to all columns or, if there are that many, to the EEG columns."""
+    every_column = list(range(len(stream.channels)))
+    columns = every_column if len(names) == len(every_column) else stream.eeg_columns
+    if len(names) != len(columns):
+        raise UserError(
+            f"--channels gives {len(names)} names, but '{stream.name}' has "
+            f"{len(every_column)} channels, {len(stream.eeg_columns)} of them EEG. "
+            "Give one name for each, in order."
+        )
+    channels = list(stream.channels)
+    for column, name in zip(columns, names, strict=True):
+        kind = channel_type(name, channels[column].type)
+        channels[column] = Channel(normalise_name(name), kind, channels[column].limits)
+    return replace(stream, channels=tuple(channels))
+
+
+def _key(name: str) -> str:
+    return normalise_name(name).casefold()

@@ -1,0 +1,37 @@
+"""The preallocated store of the newest samples."""
+
+import numpy as np
+
+from bci_rt.stream.types import FloatArray
+
+
+class RingBuffer:
+    """Samples addressed by their number since the start. `count` is how many were written."""
+
+    def __init__(self, capacity: int, n_channels: int) -> None:
+        self._samples = np.zeros((capacity, n_channels))
+        self._capacity = capacity
+        self.count = 0
+
+    def write(self, samples: FloatArray) -> None:
+        """Append `(n_samples, n_channels)`, at most the capacity at a time."""
+        n_samples = len(samples)
+        start = self.count % self._capacity
+        room = self._capacity - start
+        if n_samples <= room:
+            self._samples[start : start + n_samples] = samples
+        else:
+            self._samples[start:] = samples[:room]
+            self._samples[: n_samples - room] = samples[room:]
+        self.count += n_samples
+
+    def since(self, first: int) -> FloatArray:
+        """The samples from number `first` on, contiguous, and valid until the next write."""
+        n_samples = self.count - first
+        if first < 0 or not 0 <= n_samples <= self._capacity:
+            raise IndexError(f"sample {first} is not among the {self._capacity} newest")
+        start = first % self._capacity
+        stop = start + n_samples
+        if stop <= self._capacity:
+            return self._samples[start:stop]
+        return np.concatenate((self._samples[start:], self._samples[: stop - self._capacity]))

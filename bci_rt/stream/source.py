@@ -1,0 +1,47 @@
+"""The seam for live signal: what a driver provides, and how `SOURCE` text opens one."""
+
+from typing import Protocol, runtime_checkable
+from urllib.parse import unquote
+
+from bci_rt.errors import UserError
+from bci_rt.plugins import load_plugin, plugin_names
+from bci_rt.stream.types import Item, Marker, StreamSpec
+
+
+class Source(Protocol):
+    """An open device or stream. Acquisition starts with the first `read`."""
+
+    @property
+    def spec(self) -> StreamSpec: ...
+
+    def read(self, timeout_s: float) -> Item | None:
+        """The next item as soon as it exists, or None after the timeout.
+
+        EEG is in microvolts and times are on the LSL clock. A source that ends raises `EOFError`.
+        """
+
+    def close(self) -> None:
+        """Release the device. A second call does nothing."""
+
+
+@runtime_checkable
+class Responsive(Protocol):
+    """A source whose signal depends on the markers of the rig, as a person's would."""
+
+    def respond(self, marker: Marker) -> None: ...
+
+
+def open_source(text: str) -> Source:
+    """Open `DRIVER[:ARGUMENT][?option=value&...]`, such as `lsl:amp` or `sim?seed=3`."""
+    target, _, query = text.strip().partition("?")
+    driver, _, argument = target.partition(":")
+    if driver.casefold() not in plugin_names("source") and "." in target:
+        raise UserError(f"'{text}' names no driver. To play a file, write file:{text}")
+    options = {}
+    for pair in filter(None, query.split("&")):
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise UserError(f"source '{text}': expected option=value, but got '{pair}'.")
+        options[key] = unquote(value)
+    source: Source = load_plugin("source", driver)(argument, options)
+    return source

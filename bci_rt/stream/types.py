@@ -1,0 +1,63 @@
+"""The values that sources and recordings hand to the engine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+IndexArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    """One column of a stream.
+
+    `type` is `eeg`, `eog`, `ecg` or `emg` (all in microvolts), `stim` or `misc`. `limits` are the
+    lowest and highest value that the amplifier can give, where they are known.
+    """
+
+    name: str
+    type: str = "eeg"
+    limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class StreamSpec:
+    """What a stream or recording holds."""
+
+    name: str
+    rate_hz: float
+    channels: tuple[Channel, ...]
+
+    @property
+    def eeg_columns(self) -> list[int]:
+        return [column for column, channel in enumerate(self.channels) if channel.type == "eeg"]
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Consecutive samples `(n_samples, n_channels)` and their times `(n_samples,)` in seconds."""
+
+    samples: FloatArray
+    times: FloatArray
+
+
+@dataclass(frozen=True, slots=True)
+class Marker:
+    """An event, such as a cue. `duration_s` is 0 if it has none or none is known."""
+
+    time: float
+    label: str
+    duration_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """The next block does not continue the last one. `n_lost` is 0 if the loss is unknown."""
+
+    n_lost: int = 0
+
+
+Item = Block | Marker | Gap

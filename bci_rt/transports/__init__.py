@@ -1,0 +1,1 @@
+"""LSL and MQTT."""

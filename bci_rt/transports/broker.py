@@ -1,0 +1,63 @@
+"""The embedded MQTT broker: amqtt in a process of its own, on loopback only."""
+
+import asyncio
+import logging
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bci_rt.child import (
+    await_answer,
+    child_process,
+    leave_interrupts_to_parent,
+    wait_until_dismissed,
+)
+from bci_rt.errors import UserError
+
+LOOPBACK = "127.0.0.1"
+# The broker passes on the server's last status after the server has gone.
+_LAST_DELIVERY_S = 0.2
+
+
+@contextmanager
+def embedded_broker(port: int) -> Iterator[int]:
+    """Run a broker for as long as the context lasts, and give its port. Port 0 is any free one."""
+    try:
+        with socket.create_server((LOOPBACK, port)) as probe:
+            port = probe.getsockname()[1]
+    except OSError as error:
+        raise UserError(
+            f"the embedded broker cannot listen on port {port}: it is busy or reserved "
+            f"({(error.strerror or '').partition(' (')[0]}).\n"
+            f"If a broker runs there already, use it with --mqtt mqtt://{LOOPBACK}:{port}; "
+            "otherwise choose another port with --mqtt embedded:PORT."
+        ) from error
+    with child_process(__name__, str(port)) as child:
+        await_answer(child, f"the embedded broker on port {port}")
+        yield port
+
+
+async def _serve(port: int) -> None:
+    from amqtt.broker import Broker
+
+    anonymous = "amqtt.plugins.authentication.AnonymousAuthPlugin"
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
+            "plugins": {anonymous: {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    print("ready", flush=True)
+    await asyncio.to_thread(wait_until_dismissed)
+    await asyncio.sleep(_LAST_DELIVERY_S)
+
+
+if __name__ == "__main__":
+    leave_interrupts_to_parent()
+    logging.disable()
+    # Not `asyncio.run`: it would wait for the handlers of clients that are still connected.
+    asyncio.new_event_loop().run_until_complete(_serve(int(sys.argv[1])))
+    os._exit(0)

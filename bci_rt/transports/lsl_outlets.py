@@ -1,0 +1,98 @@
+"""The LSL streams that bci-rt sends."""
+
+import socket
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bci_rt.errors import UserError
+from bci_rt.messages import BandPower, Command, Decision, Message
+from bci_rt.stream.channels import VOLTAGE_TYPES
+from bci_rt.stream.types import Block, Channel, StreamSpec
+from bci_rt.transports.lsl_library import liblsl
+
+# How much a reader that has stalled may fall behind before liblsl drops its oldest samples.
+_BUFFER_S = 30
+# An inlet discards what it has not yet handed over once its outlet closes, so senders wait.
+LINGER_S = 1.0
+_MEASURES = ("power", "baseline", "erd_percent")
+
+
+def signal_outlet(name: str, stream: StreamSpec) -> Any:
+    """A float32 stream with the channels' names, types, units and limits."""
+    return _outlet(name, "EEG", stream.channels, stream.rate_hz)
+
+
+def marker_outlet(name: str) -> Any:
+    return _outlet(name, "Markers", [Channel("label", "stim")], 0.0, "string")
+
+
+def _outlet(
+    name: str, kind: str, channels: Sequence[Channel], rate_hz: float, value_type: str = "float32"
+) -> Any:
+    lsl = liblsl()
+    # With a steady source id, other programs' inlets pick the stream up again after a restart.
+    source_id = f"bci-rt:{socket.gethostname()}:{name}"
+    description = lsl.StreamInfo(name, kind, len(channels), rate_hz, value_type, source_id)
+    listed = description.desc().append_child("channels")
+    for channel in channels:
+        entry = listed.append_child("channel")
+        entry.append_child_value("label", channel.name)
+        entry.append_child_value("type", channel.type.upper())
+        if channel.type in VOLTAGE_TYPES:
+            entry.append_child_value("unit", "microvolts")
+        for field, limit in zip(("limit_low", "limit_high"), channel.limits or (), strict=False):
+            entry.append_child_value(field, repr(limit))
+    try:
+        return lsl.StreamOutlet(description, max_buffered=_BUFFER_S)
+    except RuntimeError as error:
+        raise UserError(
+            f"cannot open the LSL stream '{name}': all of LSL's ports are busy. Close other LSL "
+            "programs, or raise PortRange in an lsl_api.cfg."
+        ) from error
+
+
+class RigOutlets:
+    """A rig's streams. A push only queues its sample, so a slow reader holds nothing up."""
+
+    def __init__(
+        self, rig: str, stream: StreamSpec, classes: Sequence[str], bands: Sequence[str]
+    ) -> None:
+        self._outlets = {"eeg": signal_outlet(f"{rig}.eeg", stream)}
+        if classes:
+            labels = [Channel(name, "misc") for name in classes]
+            self._outlets["probabilities"] = _outlet(
+                f"{rig}.probabilities", "Probabilities", labels, 0.0
+            )
+            self._outlets["commands"] = marker_outlet(f"{rig}.commands")
+        if bands:
+            labels = [
+                Channel(f"{measure}/{band}/{stream.channels[column].name}", "misc")
+                for measure in _MEASURES
+                for band in bands
+                for column in stream.eeg_columns
+            ]
+            self._outlets["bandpower"] = _outlet(f"{rig}.bandpower", "BandPower", labels, 0.0)
+        self.names = [f"{rig}.{suffix}" for suffix in self._outlets]
+
+    def publish(self, message: Message) -> None:
+        if isinstance(message, Decision):
+            values = list(message.probabilities.values())
+            self._outlets["probabilities"].push_sample(values, message.time)
+        elif isinstance(message, Command):
+            self._outlets["commands"].push_sample([message.label], message.time)
+        elif isinstance(message, BandPower):
+            table = np.stack([getattr(message, measure) for measure in _MEASURES])
+            self._outlets["bandpower"].push_chunk(table.reshape(1, -1), message.time)
+
+    def publish_raw(self, block: Block) -> None:
+        push_block(self._outlets["eeg"], block)
+
+    def close(self) -> None:
+        self._outlets.clear()
+
+
+def push_block(outlet: Any, block: Block) -> None:
+    """Send each sample with its own time stamp."""
+    outlet.push_chunk(block.samples, block.times.tolist())

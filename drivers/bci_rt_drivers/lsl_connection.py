@@ -1,0 +1,75 @@
+"""One connection to an LSL signal stream: its description, and its samples in microvolts."""
+
+from typing import Any
+
+import numpy as np
+
+from bci_rt.errors import UserError
+from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
+from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
+from bci_rt.stream.units import microvolts_per
+from bci_rt.transports.lsl_inlet import CONNECT_TIMEOUT_S, SenderClock
+from bci_rt.transports.lsl_library import liblsl
+
+_BUFFER_S = 60
+_MAX_PULL_S = 0.25
+
+
+class Connection:
+    """The sender sees a reader only from the first `pull` on, so no backlog builds up before."""
+
+    def __init__(self, stream: Any) -> None:
+        lsl = liblsl()
+        if stream.channel_format() == lsl.cf_string or stream.nominal_srate() <= 0:
+            raise UserError(
+                f"the LSL stream '{stream.name()}' holds text or has no regular rate, so it is "
+                "not a signal. Name the amplifier's EEG stream."
+            )
+        self._inlet = lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False)
+        channels, factors = _read_channels(self._inlet.info(CONNECT_TIMEOUT_S))
+        self.spec = StreamSpec(stream.name(), stream.nominal_srate(), channels)
+        self._scale: FloatArray | None = factors if np.any(factors != 1.0) else None
+        self._clock = SenderClock(self._inlet, stream)
+        self._max_samples = max(2, round(_MAX_PULL_S * self.spec.rate_hz))
+        self._buffer = np.empty((self._max_samples, len(channels)), dtype=self._inlet.np_dtype)
+
+    def pull(self, timeout_s: float) -> Block | None:
+        """Wait for one sample, and take all that are there."""
+        _, times = self._inlet.pull_chunk(
+            timeout_s, self._max_samples, self._buffer, min_samples=1, as_numpy=True
+        )
+        if not len(times):
+            return None
+        samples = self._buffer[: len(times)].astype(np.float64)
+        if self._scale is not None:
+            samples *= self._scale
+        if offset_s := self._clock.offset_s(times.item(0), times.item(-1)):
+            times += offset_s
+        return Block(samples, times)
+
+    def rescale(self, factor: float, block: Block) -> None:
+        """Multiply the voltages by `factor`, in `block` and from now on."""
+        factors = np.array(
+            [factor if channel.type in VOLTAGE_TYPES else 1.0 for channel in self.spec.channels]
+        )
+        block.samples[:] *= factors
+        self._scale = factors if self._scale is None else self._scale * factors
+
+
+def _read_channels(description: Any) -> tuple[tuple[Channel, ...], FloatArray]:
+    channels, factors = [], []
+    entry = description.desc().child("channels").child("channel")
+    for number in range(1, description.channel_count() + 1):
+        # No file or model has such a name, so an unlabelled column is never matched by position.
+        label = entry.child_value("label").strip() or f"unlabelled {number}"
+        kind = channel_type(label, entry.child_value("type"))
+        factor = microvolts_per(entry.child_value("unit")) if kind in VOLTAGE_TYPES else 1.0
+        try:
+            low, high = (float(entry.child_value(f"limit_{end}")) for end in ("low", "high"))
+            limits = (low * factor, high * factor) if low < high else None
+        except ValueError:
+            limits = None
+        channels.append(Channel(normalise_name(label), kind, limits))
+        factors.append(factor)
+        entry = entry.next_sibling("channel")
+    return tuple(channels), np.array(factors)

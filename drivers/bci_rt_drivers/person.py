@@ -1,0 +1,142 @@
+"""A simulated person: EEG that answers cues with event-related desynchronisation.
+
+Rhythmic sources under the motor strip and the occipital pole, and a 1/f background, spread over
+the scalp with distance. Imagining a movement weakens the mu and beta of that body part's sources.
+"""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from scipy import signal
+
+from bci_rt.dsp.iir import bandpass_sections, run_biquads
+from bci_rt.errors import UserError, listing
+from bci_rt.stream.channels import normalise_name
+from bci_rt.stream.labels import REST, label_matches
+from bci_rt.stream.types import FloatArray
+
+# The electrode above each source, and the imagery that weakens it. A hand's area is on the
+# opposite side.
+_SOURCES = (
+    ("C4", "left"),
+    ("C3", "right"),
+    ("Cz", "feet"),
+    ("C5", "tongue"),
+    ("C6", "tongue"),
+    ("POz", None),
+)
+_TASKS = ("left", "right", "feet", "tongue")
+_ENDINGS = (REST, "800")
+
+_RHYTHMS = (((9.0, 13.0), 7.0), ((17.0, 25.0), 3.0))  # Each band, and its RMS in µV.
+_BACKGROUND_UV = 14.0
+_SENSOR_NOISE_UV = 1.0
+_OFFSET_UV = 200.0
+_SOURCE_WIDTH = 0.4  # In head radii.
+_BACKGROUND_WIDTH = 0.45
+
+_REACTION_S = 0.25
+_IMAGERY_S = 4.0
+_RESPONSE_TIME_CONSTANT_S = 0.2
+_DEEPEST_DROP = 0.8
+_EFFORT = (0.6, 1.0)
+
+
+class _ColouredNoise:
+    """Filtered white noise of unit variance that is the same however it is cut into blocks."""
+
+    def __init__(self, sections: FloatArray, n_columns: int, rng: np.random.Generator) -> None:
+        impulse_response = signal.sosfilt(sections, signal.unit_impulse(1 << 15))
+        self._gain = 1 / float(np.linalg.norm(impulse_response))
+        self._sections, self._rng = np.ascontiguousarray(sections), rng
+        self._state = np.zeros((len(sections), 2, n_columns))
+
+    def take(self, n_samples: int) -> FloatArray:
+        noise = self._rng.normal(0.0, self._gain, (n_samples, self._state.shape[2]))
+        run_biquads(self._sections, self._state, noise)
+        return noise
+
+
+class SimulatedPerson:
+    """`skill` runs from 0, where cues leave no trace, to 1. Time is in seconds of signal."""
+
+    def __init__(self, channels: Sequence[str], rate_hz: float, skill: float, seed: int) -> None:
+        electrodes = _positions(channels)
+        self._source_mixing = _spread(
+            _positions([n for n, _ in _SOURCES]), electrodes, _SOURCE_WIDTH
+        )
+        mixing = _spread(electrodes, electrodes, _BACKGROUND_WIDTH)
+        self._background_mixing = _BACKGROUND_UV * mixing / np.linalg.norm(mixing, axis=0)
+        self._sensor_rng, self._effort_rng, *rngs = np.random.default_rng(seed).spawn(5)
+        self._background = _ColouredNoise(_pink_sections(rate_hz), len(channels), rngs.pop())
+        self._rhythms = [
+            (_ColouredNoise(bandpass_sections(band, 2, rate_hz), len(_SOURCES), rng), rms_uv)
+            for (band, rms_uv), rng in zip(_RHYTHMS, rngs, strict=True)
+        ]
+        self._offsets = self._sensor_rng.normal(0.0, _OFFSET_UV, len(channels))
+        kept = np.exp(-1 / (_RESPONSE_TIME_CONSTANT_S * rate_hz))
+        self._smoother = np.array([[1 - kept, 0.0, 0.0, 1.0, -kept, 0.0]])
+        self._smoother_state = np.zeros((1, 2, len(_SOURCES)))
+        self._rate_hz, self._skill = rate_hz, skill
+        self._efforts: list[tuple[float, FloatArray]] = []
+        self.n_samples = 0
+
+    def cue(self, label: str, time_s: float) -> None:
+        """Start imagining `left`, `right`, `feet` or `tongue` (or 769 to 772), or stop at `rest`.
+
+        Imagery also stops by itself after four seconds. Other labels are ignored.
+        """
+        task = next((name for name in _TASKS + _ENDINGS if label_matches(name, label)), None)
+        if task is None:
+            return
+        drops = np.array([float(task == moved) for _, moved in _SOURCES])
+        if task in _TASKS:
+            drops *= _DEEPEST_DROP * self._skill * self._effort_rng.uniform(*_EFFORT)
+        self._efforts.append((time_s + _REACTION_S, drops))
+
+    def generate(self, n_samples: int) -> FloatArray:
+        """The next `(n_samples, n_channels)` microvolts."""
+        times_s = (self.n_samples + np.arange(n_samples)) / self._rate_hz
+        self.n_samples += n_samples
+        drops = np.zeros((n_samples, len(_SOURCES)))
+        for start_s, effort in self._efforts:
+            drops[times_s >= start_s] = 0.0
+            drops[(times_s >= start_s) & (times_s < start_s + _IMAGERY_S)] = effort
+        over_s = self.n_samples / self._rate_hz - _IMAGERY_S
+        self._efforts = [each for each in self._efforts if each[0] > over_s]
+        run_biquads(self._smoother, self._smoother_state, drops)
+        sources = sum(rms_uv * noise.take(n_samples) for noise, rms_uv in self._rhythms)
+        eeg = self._sensor_rng.normal(
+            self._offsets, _SENSOR_NOISE_UV, (n_samples, len(self._offsets))
+        )
+        eeg += (sources * (1 - drops)) @ self._source_mixing
+        eeg += self._background.take(n_samples) @ self._background_mixing
+        return eeg
+
+
+def _positions(names: Sequence[str]) -> FloatArray:
+    """Electrodes of the 10-05 system on the unit sphere, `(n_names, 3)`."""
+    montage = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    known = {normalise_name(name).casefold(): place for name, place in montage.items()}
+    keys = [normalise_name(name).casefold() for name in names]
+    if unknown := [name for name, key in zip(names, keys, strict=True) if key not in known]:
+        raise UserError(
+            f"the simulated person has no electrode {listing(unknown)}. Use 10-05 names, like C3."
+        )
+    places = np.array([known[key] for key in keys])
+    on_sphere: FloatArray = places / np.linalg.norm(places, axis=1, keepdims=True)
+    return on_sphere
+
+
+def _spread(sources: FloatArray, electrodes: FloatArray, width: float) -> FloatArray:
+    distances = np.linalg.norm(sources[:, np.newaxis] - electrodes, axis=2)
+    gains: FloatArray = np.exp(-0.5 * (distances / width) ** 2)
+    return gains
+
+
+def _pink_sections(rate_hz: float) -> FloatArray:
+    """Alternating poles and zeros, each an octave above the last, make power fall as 1/f above 0.5 Hz."""
+    poles_hz = 0.5 * 4.0 ** np.arange(np.log(rate_hz) / np.log(4.0))
+    zeros, poles = (np.exp(-2 * np.pi * hz / rate_hz) for hz in (2 * poles_hz, poles_hz))
+    return np.asarray(signal.zpk2sos(zeros, poles, 1.0))

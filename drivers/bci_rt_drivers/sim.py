@@ -1,0 +1,67 @@
+"""`sim`: the simulated person as a source. It answers the markers of the rig."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import Field
+
+from bci_rt.errors import UserError
+from bci_rt.settings import Settings
+from bci_rt.stream.channels import normalise_name
+from bci_rt.stream.playback import sleep_until
+from bci_rt.stream.types import Block, Channel, Marker, StreamSpec
+from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt_drivers.person import SimulatedPerson
+
+_BLOCK_S = 1 / 32
+_ROWS = [row + place for row in ("FC", "C", "CP") for place in "531z246"]
+
+
+class SimOptions(Settings):
+    seed: int = Field(default=0, ge=0)
+    skill: float = Field(default=0.7, ge=0, le=1)
+    rate_hz: float = Field(default=256.0, ge=100, le=20_000)
+    channels: str = ",".join(["AFz", "Fz", *_ROWS, "Pz"])
+    paced: bool = True
+    """If false, blocks come as fast as they are read, and their times run ahead of the clock."""
+
+
+def open_source(argument: str, options: Mapping[str, str]) -> "SimSource":
+    if argument:
+        raise UserError(f"'sim' takes options, as in sim?seed=3, but no argument ('{argument}').")
+    return SimSource(SimOptions.parse(options, "source 'sim'"))
+
+
+class SimSource:
+    def __init__(self, options: SimOptions) -> None:
+        names = [normalise_name(name) for name in options.channels.split(",")]
+        self.spec = StreamSpec("sim", options.rate_hz, tuple(map(Channel, names)))
+        self._person = SimulatedPerson(names, options.rate_hz, options.skill, options.seed)
+        self._block_samples = round(_BLOCK_S * options.rate_hz)
+        self._paced = options.paced
+        self._origin: float | None = None
+        self._waiting: Block | None = None
+
+    def read(self, timeout_s: float) -> Block | None:
+        if self._waiting is None:
+            numbers = self._person.n_samples + np.arange(self._block_samples)
+            times = self._start() + numbers / self.spec.rate_hz
+            self._waiting = Block(self._person.generate(self._block_samples), times)
+        if self._paced and not sleep_until(self._waiting.times[-1], lsl_clock, timeout_s):
+            return None
+        block, self._waiting = self._waiting, None
+        return block
+
+    def respond(self, marker: Marker) -> None:
+        """A person sees a cue when it is shown: one stamped on another clock counts as now."""
+        now_s = self._person.n_samples / self.spec.rate_hz
+        time_s = marker.time - self._start()
+        self._person.cue(marker.label, time_s if abs(time_s - now_s) < 1.0 else now_s)
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _start(self) -> float:
+        if self._origin is None:
+            self._origin = lsl_clock()
+        return self._origin

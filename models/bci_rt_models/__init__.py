@@ -1,0 +1,1 @@
+"""Features, classifiers and the built-in recipes of bci-rt."""

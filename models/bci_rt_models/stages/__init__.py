@@ -1,0 +1,1 @@
+"""The kernels that run compiled operations live. They import no fitting library."""

@@ -1,0 +1,53 @@
+"""Common spatial patterns and their log variance (Blankertz et al. 2008)."""
+
+import numpy as np
+from pydantic import Field
+from pyriemann.spatialfilters import CSP
+
+from bci_rt.model.model import Chain, Operation
+from bci_rt.model.recipe import Step, TrainingData
+from bci_rt.stream.types import FloatArray, IndexArray
+
+
+class Csp(Step):
+    """`n_filters` for each band, fitted to covariances shrunk by `shrinkage`.
+
+    Two classes take the filters from both ends of the spectrum. More classes are jointly
+    diagonalised, and take the most informative filters (Grosse-Wentrup and Buss 2008).
+    """
+
+    takes = "signal"
+    gives = "features"
+
+    n_filters: int = Field(default=6, ge=1)
+    shrinkage: float = Field(default=0.02, ge=1e-6, le=1)
+
+    def fit(self, chain: Chain, data: TrainingData) -> Chain:
+        covariance = Operation("covariance", {"shrinkage": np.array(self.shrinkage)})
+        by_band = data.transform((*chain, covariance)).swapaxes(0, 1)
+        filters = np.stack([self._filters(each, data.labels) for each in by_band])
+        return (*_project_early(chain, filters), Operation("log_variance", {}))
+
+    def _filters(self, covariances: FloatArray, labels: IndexArray) -> FloatArray:
+        n_channels = covariances.shape[-1]
+        n_filters = min(self.n_filters, n_channels)
+        if n_channels == 1:
+            return np.ones((1, 1))
+        filters: FloatArray = CSP(nfilter=n_channels).fit(covariances, labels).filters_
+        if labels.max() > 1:
+            return filters[:n_filters]
+        share = np.einsum("kc,cd,kd->k", filters, covariances[labels == 1].mean(axis=0), filters)
+        ranked = filters[np.argsort(share)]
+        n_low = n_filters // 2
+        return np.vstack([ranked[:n_low], ranked[n_channels - (n_filters - n_low) :]])
+
+
+def _project_early(chain: Chain, filters: FloatArray) -> Chain:
+    """Put the projection ahead of the filters, which then run on a few components.
+
+    The result is the same, because a filter bank is linear and treats all channels alike.
+    """
+    place = len(chain)
+    while place and chain[place - 1].stage == "filter_bank":
+        place -= 1
+    return (*chain[:place], Operation("projection", {"filters": filters}), *chain[place:])

@@ -1,0 +1,51 @@
+"""Linear classifiers. Each class weighs the same, however many windows it has."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+
+from bci_rt.model.model import Chain, Operation
+from bci_rt.model.recipe import Step, TrainingData
+
+
+class Logistic(Step):
+    """Multinomial logistic regression; a smaller `c` regularises more."""
+
+    takes = "features"
+    gives = "probabilities"
+
+    c: float = Field(default=1.0, gt=0)
+
+    def fit(self, chain: Chain, data: TrainingData) -> Chain:
+        classifier = LogisticRegression(C=self.c, class_weight="balanced", max_iter=1000)
+        return (*chain, compile_linear(classifier.fit(data.transform(chain), data.labels)))
+
+
+class Lda(Step):
+    """Linear discriminant analysis, with Ledoit-Wolf shrinkage unless that is switched off."""
+
+    takes = "features"
+    gives = "probabilities"
+
+    shrink: bool = True
+
+    def fit(self, chain: Chain, data: TrainingData) -> Chain:
+        n_classes = data.labels.max() + 1
+        classifier = LinearDiscriminantAnalysis(
+            solver="lsqr",
+            shrinkage="auto" if self.shrink else None,
+            priors=np.full(n_classes, 1 / n_classes),
+        )
+        return (*chain, compile_linear(classifier.fit(data.transform(chain), data.labels)))
+
+
+def compile_linear(classifier: Any) -> Operation:
+    """The operation that gives a fitted scikit-learn linear classifier's `predict_proba`."""
+    weights, bias = classifier.coef_, classifier.intercept_
+    if len(weights) == 1:
+        # Two classes are stored as the second one's log odds against the first.
+        weights, bias = np.vstack([np.zeros_like(weights), weights]), np.append(0.0, bias)
+    return Operation("softmax", {"weights": weights, "bias": bias})

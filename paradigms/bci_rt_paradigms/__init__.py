@@ -1,0 +1,1 @@
+"""Cue protocols and other clients of a bci-rt server."""
