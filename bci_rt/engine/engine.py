@@ -55,6 +55,12 @@ class Engine:
             self._acquisition.gate.note_gap()
         return []
 
+    def samples_until_due(self) -> int | None:
+        """How many more samples the next message needs, or None if there will never be one."""
+        if not self._detectors:
+            return None
+        return min(detector.due for detector in self._detectors) - self._acquisition.ring.count
+
     def channel_quality(self, span_s: float = 1.0) -> dict[str, str]:
         """For each EEG channel, `ok` or its newest fault in the last `span_s` of signal."""
         position = max(0, self._acquisition.ring.count - round(span_s * self.stream.rate_hz))

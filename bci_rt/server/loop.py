@@ -9,7 +9,7 @@ from bci_rt.errors import listing
 from bci_rt.messages import OK, MarkerMessage, Status
 from bci_rt.server.health import Health
 from bci_rt.server.inbox import MarkerInbox
-from bci_rt.stream.source import Responsive, Source
+from bci_rt.stream.source import Batching, Responsive, Source
 from bci_rt.stream.types import Block, Gap, Marker
 from bci_rt.transports.lsl_library import liblsl
 from bci_rt.transports.lsl_outlets import RigOutlets
@@ -31,6 +31,8 @@ class LiveLoop:
         inbox: MarkerInbox,
     ) -> None:
         self._source, self._engine, self._outlets, self._link = source, engine, outlets, link
+        self._batching = source if isinstance(source, Batching) else None
+        self._responsive = source if isinstance(source, Responsive) else None
         self._markers = inbox.waiting
         self._clock = liblsl().local_clock
         self._health = Health(self._clock())
@@ -50,6 +52,8 @@ class LiveLoop:
         return status
 
     def _turn(self) -> None:
+        if self._batching is not None and (n_samples := self._engine.samples_until_due()):
+            self._batching.expect(n_samples)
         item = self._source.read(_READ_TIMEOUT_S)
         now = self._clock()
         if isinstance(item, Block):
@@ -79,8 +83,8 @@ class LiveLoop:
 
     def _take_marker(self, marker: Marker, is_on_mqtt: bool) -> None:
         self._engine.push(marker)
-        if isinstance(self._source, Responsive):
-            self._source.respond(marker)
+        if self._responsive is not None:
+            self._responsive.respond(marker)
         if self._link is not None and not is_on_mqtt:
             self._link.publish(MarkerMessage(marker.time, marker.label, relayed=True))
 

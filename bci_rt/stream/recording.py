@@ -55,10 +55,10 @@ class ArrayRecording:
 
 @dataclass(frozen=True)
 class FileFormat:
-    """A reader. `recognises` is given the file's first bytes."""
+    """A reader. `recognises` is given the file's path and its first bytes."""
 
     title: str
-    recognises: Callable[[bytes], bool]
+    recognises: Callable[[Path, bytes], bool]
     read: Callable[[Path], Recording]
 
 
@@ -76,7 +76,7 @@ def open_recording(file: RecordingLike) -> Recording:
         raise UserError(f"{path} is empty.")
     formats: list[FileFormat] = [load_plugin("format", name) for name in plugin_names("format")]
     for file_format in formats:
-        if file_format.recognises(head):
+        if file_format.recognises(path, head):
             return file_format.read(path)
     raise UserError(
         f"{path} is not a recording in a known format ({listing(each.title for each in formats)})."

@@ -31,6 +31,14 @@ class Responsive(Protocol):
     def respond(self, marker: Marker) -> None: ...
 
 
+@runtime_checkable
+class Batching(Protocol):
+    """A source whose samples trickle in, and that can wait for several without waking Python."""
+
+    def expect(self, n_samples: int) -> None:
+        """Nothing can be decided before this many more samples, so the next block may wait."""
+
+
 def open_source(text: str) -> Source:
     """Open `DRIVER[:ARGUMENT][?option=value&...]`, such as `lsl:amp` or `sim?seed=3`."""
     target, _, query = text.strip().partition("?")

@@ -55,9 +55,13 @@ class LslSource:
         self.spec = connection.spec
         self._longest_step_s = 1 / self.spec.rate_hz + options.gap_s
         self._last_time: float | None = None
+        self._n_expected: int | None = None
         self._watcher: Any = None
         self._refused_uids: set[str] = set()
         self._unit_evidence: list[FloatArray] | None = []
+
+    def expect(self, n_samples: int) -> None:
+        self._n_expected = n_samples
 
     def read(self, timeout_s: float) -> Item | None:
         if self._ready:
@@ -66,7 +70,7 @@ class LslSource:
             self._reconnect(timeout_s)
             return None
         try:
-            block = self._connection.pull(timeout_s)
+            block = self._connection.pull(timeout_s, self._n_expected)
         except self._errors:
             logger.warning("the stream '%s' is lost. Waiting for it to come back.", self._name)
             self._connection, self._watcher = None, stream_watcher()

@@ -25,22 +25,26 @@ class Connection:
                 f"the LSL stream '{stream.name()}' holds text or has no regular rate, so it is "
                 "not a signal. Name the amplifier's EEG stream."
             )
-        self._inlet = lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False)
+        self._inlet = lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False, as_numpy=True)
         channels, factors = _read_channels(self._inlet.info(CONNECT_TIMEOUT_S))
         self.spec = StreamSpec(stream.name(), stream.nominal_srate(), channels)
         self._scale: FloatArray | None = factors if np.any(factors != 1.0) else None
         self._clock = SenderClock(self._inlet, stream)
         self._max_samples = max(2, round(_MAX_PULL_S * self.spec.rate_hz))
-        self._buffer = np.empty((self._max_samples, len(channels)), dtype=self._inlet.np_dtype)
 
-    def pull(self, timeout_s: float) -> Block | None:
-        """Wait for one sample, and take all that are there."""
-        _, times = self._inlet.pull_chunk(
-            timeout_s, self._max_samples, self._buffer, min_samples=1, as_numpy=True
-        )
+    def pull(self, timeout_s: float, n_expected: int | None) -> Block | None:
+        """Wait for the expected samples or, if none are, for one and whatever comes with it.
+
+        liblsl hands a chunk over sample by sample, so a reader that wakes for the first one keeps
+        interrupting the thread that is still unpacking the rest.
+        """
+        if n_expected is None:
+            values, times = self._inlet.pull_chunk(timeout_s, self._max_samples, min_samples=1)
+        else:
+            values, times = self._inlet.pull_chunk(timeout_s, min(n_expected, self._max_samples))
         if not len(times):
             return None
-        samples = self._buffer[: len(times)].astype(np.float64)
+        samples = values.astype(np.float64)
         if self._scale is not None:
             samples *= self._scale
         if offset_s := self._clock.offset_s(times.item(0), times.item(-1)):

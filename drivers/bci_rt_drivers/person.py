@@ -136,7 +136,7 @@ def _spread(sources: FloatArray, electrodes: FloatArray, width: float) -> FloatA
 
 
 def _pink_sections(rate_hz: float) -> FloatArray:
-    """Alternating poles and zeros, each an octave above the last, make power fall as 1/f above 0.5 Hz."""
+    """Poles and zeros in turn, at octave steps, make power fall as 1/f above 0.5 Hz."""
     poles_hz = 0.5 * 4.0 ** np.arange(np.log(rate_hz) / np.log(4.0))
     zeros, poles = (np.exp(-2 * np.pi * hz / rate_hz) for hz in (2 * poles_hz, poles_hz))
     return np.asarray(signal.zpk2sos(zeros, poles, 1.0))

@@ -30,5 +30,9 @@ def _reader(read_raw: Callable[..., Any], suffix: str) -> Callable[[Path], MneRe
     return lambda path: MneRecording(path, partial(_open_raw, read_raw, suffix, path))
 
 
-EDF = FileFormat("EDF", lambda head: head[:8] == b"0       ", _reader(mne.io.read_raw_edf, ".edf"))
-BDF = FileFormat("BDF", lambda head: head[1:8] == b"BIOSEMI", _reader(mne.io.read_raw_bdf, ".bdf"))
+EDF = FileFormat(
+    "EDF", lambda _, head: head[:8] == b"0       ", _reader(mne.io.read_raw_edf, ".edf")
+)
+BDF = FileFormat(
+    "BDF", lambda _, head: head[1:8] == b"BIOSEMI", _reader(mne.io.read_raw_bdf, ".bdf")
+)

@@ -15,4 +15,4 @@ def _read(path: Path) -> MneRecording:
     return MneRecording(path, lambda: mne.io.read_raw_fif(path))
 
 
-FIF = FileFormat("FIF", lambda head: head.startswith((_FILE_ID_TAG, _GZIP)), _read)
+FIF = FileFormat("FIF", lambda _, head: head.startswith((_FILE_ID_TAG, _GZIP)), _read)

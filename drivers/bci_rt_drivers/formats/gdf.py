@@ -12,4 +12,4 @@ def _read(path: Path) -> MneRecording:
     return MneRecording(path, lambda: open_by_content(mne.io.read_raw_gdf, ".gdf", path))
 
 
-GDF = FileFormat("GDF", lambda head: head.startswith(b"GDF "), _read)
+GDF = FileFormat("GDF", lambda _, head: head.startswith(b"GDF "), _read)

@@ -1,0 +1,84 @@
+"""What the benchmarks share: their data, models of a given size, and a private LSL session."""
+
+import atexit
+import os
+import platform
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import uuid
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+import bci_rt
+from bci_rt.transports.lsl_library import loopback_config
+
+DATA = Path(os.environ.get("BCI_RT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SCRATCH = Path(tempfile.mkdtemp(prefix="bci-rt-bench-"))
+atexit.register(shutil.rmtree, SCRATCH)
+DRY_CAP = ["FCz", "C3", "C1", "Cz", "C2", "C4", "CPz", "Pz"]
+
+
+def private_lsl():
+    """Keep LSL on loopback and in a session of its own, here and in child processes."""
+    config = SCRATCH / "lsl_api.cfg"
+    config.write_text(loopback_config(f"bench-{uuid.uuid4().hex}"))
+    os.environ["LSLAPICFG"] = str(config)
+
+
+def physionet(subject, *runs):
+    paths = [DATA / "eegmmidb" / f"S{subject:03}R{run:02}.edf" for run in runs]
+    if not all(path.exists() for path in paths):
+        sys.exit(f"{paths[0]} is missing. Set BCI_RT_TEST_DATA; see docs/benchmarks.md.")
+    return paths
+
+
+def recipe_with(name, channels):
+    """A built-in recipe on other channels: "all", "sensorimotor" or a list of names."""
+    text = (files("bci_rt_models.recipes") / f"{name}.toml").read_text()
+    path = SCRATCH / f"{name}.toml"
+    path.write_text(text.replace('"sensorimotor"', repr(channels)))
+    return path
+
+
+def model_and_signal(recipe, n_channels):
+    """A three-class model of S042, and a run that it has not seen, cut to the model's channels."""
+    channels = {8: DRY_CAP, 21: "sensorimotor", 64: "all"}[n_channels]
+    *training, test = physionet(42, 4, 8, 12)
+    model = bci_rt.train(
+        training, "left=T1,right=T2", rest="T0", recipe=recipe_with(recipe, channels), force=True
+    )
+    recording = bci_rt.open_recording(test)
+    names = [channel.name for channel in recording.spec.channels]
+    samples = np.vstack([block.samples for block in recording.blocks()])
+    return model, np.ascontiguousarray(samples[:, [names.index(name) for name in model.channels]])
+
+
+def stream_of(model, name="bench"):
+    return bci_rt.StreamSpec(name, model.rate_hz, tuple(map(bci_rt.Channel, model.channels)))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def running(*command):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([str(part) for part in command], **quiet) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def print_table(header, rows):
+    print(f"\n{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |")

@@ -1,0 +1,95 @@
+"""Real programs, started for a test and ended with it."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+BCI_RT = (sys.executable, "-m", "bci_rt")
+
+
+def wait_for(condition, what, timeout_s=45.0):
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited in vain for {what}"
+        time.sleep(0.01)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Program(subprocess.Popen):
+    def __init__(self, command, folder, stem):
+        self._paths = folder / f"{stem}.out", folder / f"{stem}.err"
+        with self._paths[0].open("wb") as out, self._paths[1].open("wb") as err:
+            super().__init__(
+                [str(part) for part in command],
+                stdout=out,
+                stderr=err,
+                cwd=folder,
+                env=os.environ | {"PYTHONUTF8": "1"},
+            )
+
+    @property
+    def out(self):
+        return self._paths[0].read_text("utf-8")
+
+    @property
+    def err(self):
+        return self._paths[1].read_text("utf-8")
+
+    def wait_for_log(self, text):
+        wait_for(lambda: text in self.err or self.poll() is not None, f"'{text}' in the log")
+        assert text in self.err
+
+
+class Programs:
+    def __init__(self, folder):
+        self.command = BCI_RT
+        self._folder, self._started = folder, []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for program in self._started:
+            program.kill()
+            program.wait()
+
+    def launch(self, *command):
+        self._started.append(Program(command, self._folder, f"program{len(self._started)}"))
+        return self._started[-1]
+
+    def start(self, *arguments):
+        return self.launch(*self.command, *arguments)
+
+    def run(self, *arguments):
+        program = self.start(*arguments)
+        program.wait(100)
+        return program
+
+    def mosquitto(self, port, *settings):
+        path = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
+        executable = shutil.which("mosquitto", path=path)
+        if executable is None:
+            pytest.skip("needs the mosquitto broker (Debian: apt-get install mosquitto)")
+        config = self._folder / f"mosquitto{len(self._started)}.conf"
+        # As root it would change to a user who cannot read the test's files.
+        lines = "user root", f"listener {port} 127.0.0.1", "allow_anonymous true", *settings
+        config.write_text("\n".join(lines) + "\n")
+        broker = self.launch(executable, "-c", config)
+        wait_for(lambda: is_listening(port), "mosquitto")
+        return broker
