@@ -52,5 +52,8 @@ def leave_interrupts_to_parent() -> None:
 
 
 def wait_until_dismissed() -> None:
-    while os.read(sys.stdin.fileno(), 1024):
+    # On Windows, a read that is pending on standard input can block the loading of libraries.
+    pipe = os.dup(sys.stdin.fileno())
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    while os.read(pipe, 1024):
         pass

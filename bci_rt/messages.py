@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from bci_rt.stream.types import FloatArray
 
 VERSION = 1
-OK = "ok"
+OK, STALE = "ok", "stale"
 
 State = Literal["starting", "running", "stalled", "stopped", "offline"]
 

@@ -2,7 +2,7 @@
 
 This is most of the cost of a Riemannian decision. LAPACK's `syevd` is built for large matrices;
 at 8 to 64 channels the textbook method (Golub and Van Loan, Matrix Computations, section 8.3),
-arranged so that every inner loop runs along a row, takes about half its time.
+arranged so that every inner loop runs along a row, takes a half to two thirds of its time.
 """
 
 import math

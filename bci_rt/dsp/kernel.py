@@ -1,13 +1,16 @@
 """How kernels are compiled and run."""
 
+import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache
-from typing import TypeVar, cast
+from functools import cache, partial
+from typing import Any, TypeVar, cast
 
 import numba
 import scipy.linalg  # noqa: F401  (loads the BLAS that kernels call, so that it can be limited)
 from threadpoolctl import ThreadpoolController
+
+logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -21,8 +24,27 @@ def kernel(signature: str) -> Callable[[Function], Function]:
     The fixed signature means that no compilation can happen later, with a person waiting. Kernels
     check no bounds: the class that owns one checks the shapes.
     """
-    compiler = numba.njit(signature, cache=True, error_model="numpy", fastmath=_REORDER_ARITHMETIC)
-    return cast("Callable[[Function], Function]", compiler)
+    compiler = partial(numba.njit, signature, error_model="numpy", fastmath=_REORDER_ARITHMETIC)
+
+    def compile_kernel(function: Function) -> Function:
+        try:
+            compiled: Any = compiler(cache=True)(function)
+        except (RuntimeError, OSError):
+            _tell_once(
+                "compiling at each start, since no cache can be written: set NUMBA_CACHE_DIR"
+            )
+            compiled = compiler()(function)
+        else:
+            if compiled.stats.cache_misses:
+                _tell_once("compiling kernels, which takes some seconds on the first run only")
+        return cast("Function", compiled)
+
+    return compile_kernel
+
+
+@cache
+def _tell_once(text: str) -> None:
+    logger.info(text)
 
 
 @cache

@@ -6,7 +6,7 @@ from bci_rt.engine.acquisition import Acquisition
 from bci_rt.engine.evidence import Evidence
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.engine.windows import WindowFeed
-from bci_rt.messages import OK, Decision, Message
+from bci_rt.messages import OK, STALE, Decision, Message
 from bci_rt.model.model import Model
 from bci_rt.model.pipeline import Pipeline
 
@@ -37,7 +37,7 @@ class WindowDecoder:
             return [self._refusal(time, sample, *self._feed.fault)]
         if age_s > self._max_age_s:
             # Not classifying a backlog is also the quickest way out of it.
-            return [self._refusal(time, sample, "stale", ())]
+            return [self._refusal(time, sample, STALE, ())]
         values = self._pipeline.evaluate(window).tolist()
         if math.isnan(sum(values)):
             # Channels that all carry one and the same signal leave nothing after re-referencing.

@@ -1,14 +1,13 @@
 """The hot path. One thread reads, decides and pushes to LSL, with no hand-off and no polling."""
 
 import logging
-import math
 import threading
 
 from bci_rt.engine.engine import Engine
-from bci_rt.errors import listing
-from bci_rt.messages import OK, MarkerMessage, Status
+from bci_rt.messages import MarkerMessage, Message, Status
 from bci_rt.server.health import Health
 from bci_rt.server.inbox import MarkerInbox
+from bci_rt.server.operator_log import OperatorLog
 from bci_rt.stream.source import Batching, Responsive, Source
 from bci_rt.stream.types import Block, Gap, Marker
 from bci_rt.transports.lsl_library import liblsl
@@ -18,7 +17,6 @@ from bci_rt.transports.mqtt import MqttLink
 logger = logging.getLogger(__name__)
 
 _READ_TIMEOUT_S = 0.1
-_REPEAT_WARNING_S = 30.0
 
 
 class LiveLoop:
@@ -36,8 +34,8 @@ class LiveLoop:
         self._markers = inbox.waiting
         self._clock = liblsl().local_clock
         self._health = Health(self._clock())
-        self._logged_state = self._health.state
-        self._warned_at: dict[str, float] = {}
+        self._operator_log = OperatorLog(source.spec.name)
+        self._newest: Message | None = None
 
     def run(self, stop: threading.Event) -> Status:
         """Run until the source ends or `stop` is set, and give the last status."""
@@ -74,7 +72,8 @@ class LiveLoop:
         for message in messages:
             self._outlets.publish(message)
         if messages:
-            self._health.note_latency(self._clock() - messages[0].time)
+            self._newest = messages[0]
+            self._health.note_latency(self._clock() - self._newest.time)
         if self._link is not None:
             for message in messages:
                 self._link.publish(message)
@@ -89,28 +88,9 @@ class LiveLoop:
             self._link.publish(MarkerMessage(marker.time, marker.label, relayed=True))
 
     def _report(self, now: float) -> Status:
-        quality = self._engine.channel_quality()
-        status = self._health.report(now, quality, self._link.n_dropped if self._link else 0)
+        n_dropped = self._link.n_dropped if self._link else 0
+        status = self._health.report(now, self._engine.channel_quality(), n_dropped)
         if self._link is not None:
             self._link.publish(status)
-        self._log(status, quality)
+        self._operator_log.tell(status, self._newest)
         return status
-
-    def _log(self, status: Status, quality: dict[str, str]) -> None:
-        """Tell the operator what has changed, without repeating it."""
-        if status.state != self._logged_state:
-            self._logged_state = status.state
-            if status.state == "stalled":
-                logger.warning("stalled: no samples from '%s'.", self._source.spec.name)
-            else:
-                logger.info("%s, with %d samples so far.", status.state, status.samples)
-        newly_bad = [
-            name
-            for name, reason in quality.items()
-            if reason != OK
-            and status.time - self._warned_at.get(name, -math.inf) > _REPEAT_WARNING_S
-        ]
-        if newly_bad and status.state == "running":
-            self._warned_at |= dict.fromkeys(newly_bad, status.time)
-            named = (f"{name} ({quality[name]})" for name in newly_bad)
-            logger.warning("bad signal on %s.", listing(named, 8))

@@ -10,6 +10,7 @@ import numpy as np
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
+from bci_rt.errors import UserError
 from bci_rt.messages import MarkerMessage, Status
 from bci_rt.model.file import ModelLike, load_models
 from bci_rt.model.model import Model
@@ -59,6 +60,8 @@ def serve(
             opened = open_source(source) if isinstance(source, str) else source
             stack.callback(opened.close)
             stream = opened.spec if channels is None else rename_channels(opened.spec, channels)
+            if stream.name == f"{rig}.eeg":
+                raise UserError(f"the rig '{rig}' would read its own stream. Choose another --rig.")
             engine = Engine(stream, models, settings)
             stack.enter_context(single_threaded())
             _rehearse(stream, models, settings)

@@ -93,7 +93,8 @@ def rename_channels(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
         )
     channels = list(stream.channels)
     for column, name in zip(columns, names, strict=True):
-        kind = channel_type(name, channels[column].type)
+        is_electrode = _ELECTRODE.fullmatch(normalise_name(name))
+        kind = "eeg" if is_electrode else channel_type(name, channels[column].type)
         channels[column] = Channel(normalise_name(name), kind, channels[column].limits)
     return replace(stream, channels=tuple(channels))
 

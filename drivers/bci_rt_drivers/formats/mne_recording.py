@@ -121,6 +121,8 @@ class MneRecording:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        # MNE logs to standard output, which belongs to a command's result.
+        mne.utils.logger.addFilter(silence := logging.Filter("nothing"))
         try:
             with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
                 warnings.simplefilter("always")
@@ -132,6 +134,8 @@ class MneRecording:
             raise UserError(
                 f"cannot read {self._path}, which is damaged or incomplete: {reason}"
             ) from error
+        finally:
+            mne.utils.logger.removeFilter(silence)
         for warning in caught:
             level = (
                 logging.WARNING if _WORTH_TELLING.search(str(warning.message)) else logging.DEBUG

@@ -10,6 +10,7 @@ import pytest
 import bci_rt
 from bci_rt.server.config import load_config
 from bci_rt.server.health import Health
+from bci_rt.server.operator_log import OperatorLog
 from support.clients import Collector, MqttClient, lsl_outlet, serving
 from support.processes import free_port, is_listening, wait_for
 from support.signals import CAP, decisions, opening, write_edf
@@ -142,6 +143,18 @@ def test_status_comes_each_second_and_on_a_stall():
     assert [each.state for each in reports] == ["running"] * 3 + ["stalled", "running"]
     assert [each.time for each in reports] == pytest.approx([0.01, 1.01, 2.01, 2.85, 3.2], abs=0.02)
     assert (reports[2].rate_hz, reports[2].latency_ms) == (500, {"p50": 2, "p95": 2, "p99": 2})
+
+
+def test_the_operator_is_told_of_trouble_without_a_flood(caplog):
+    log = OperatorLog("amp")
+    for tick in range(100):
+        status = bci_rt.Status(tick / 4, ("running", "stalled")[tick % 2], quality={"C3": "flat"})
+        log.tell(status, bci_rt.Decision(status.time - 2, 0, {}, {}, "stale", ()))
+    assert [each.getMessage()[:23] for each in caplog.records] == [
+        "bad signal on C3 (flat)",
+        "the signal is 2.0 s old",
+        "stalled: no samples fro",
+    ]
 
 
 def test_flags_win_over_the_config_file(tmp_path):

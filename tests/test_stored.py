@@ -1,0 +1,46 @@
+"""Files that a release has stored keep working. Those under `stored/` are never rewritten.
+
+The models were trained on the simulated person, and `expected.json` holds what they answered.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bci_rt
+from bci_rt.model.recipe import load_recipe
+from bci_rt.server.config import load_config
+from bci_rt.settings import read_toml
+from support.signals import probabilities, stream_spec
+
+V1 = Path(__file__).parent / "stored" / "v1"
+
+
+def chords():
+    """A signal from a formula, since random generators may change."""
+    times, channels = np.arange(800)[:, np.newaxis] / 160, np.arange(8)
+    tones = (np.sin(2 * np.pi * hz * times + hz * hz * channels) for hz in np.arange(7, 31, 0.7))
+    shared = 7 * np.sin(2 * np.pi * 11 * times) + 5 * np.sin(2 * np.pi * 19 * times)
+    return bci_rt.ArrayRecording(stream_spec(), 0.9 * sum(tones) + shared)
+
+
+@pytest.mark.parametrize("name", ["default", "recipe"])
+def test_a_model_of_format_1_gives_its_old_answers(name):
+    expected = json.loads((V1 / "expected.json").read_text())[name]
+    found = probabilities(bci_rt.decode(chords(), V1 / f"{name}.model"))[::8]
+    np.testing.assert_allclose(np.log(found), np.log(expected), atol=1e-6)
+
+
+def test_a_recipe_of_format_1_keeps_its_meaning(runs):
+    stored = bci_rt.load_model(V1 / "recipe.model")
+    assert stored.recipe.items() <= load_recipe(V1 / "recipe.toml").to_dict().items()
+    model = bci_rt.train(runs[:2], "left,right", recipe=V1 / "recipe.toml")
+    assert (model.rate_hz, model.window_s, model.channels) == (128, 1.5, stored.channels)
+    assert model.thresholds == {"left": 0.8, "right": 0.8}
+
+
+def test_a_configuration_of_format_1_keeps_every_setting():
+    expected = read_toml(V1 / "serve.toml") | {"model": [str(V1 / "default.model")]}
+    assert expected.items() <= load_config(V1 / "serve.toml", {}).model_dump(mode="json").items()
