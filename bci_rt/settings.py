@@ -4,6 +4,7 @@ import codecs
 import logging
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -64,8 +65,12 @@ def _explain(detail: ErrorDetails) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
     try:
-        return tomllib.loads(read_text(path))
+        # Text that is pasted from a web page brings no-break spaces, which look like any other.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path} is not valid TOML: {error}.") from error
 
@@ -95,5 +100,5 @@ def _decode(content: bytes, path: Path) -> str:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("cp1252")
-        logger.warning("%s is not UTF-8; it was read as Windows-1252.", path)
+        logger.warning("%s is not UTF-8; it was read as Windows-1252. Save it as UTF-8.", path)
         return text

@@ -4,6 +4,7 @@ The signal is noise, which costs what EEG costs. It comes over LSL, and the raw 
 decisions are read back, so that every outlet has work to do.
 """
 
+import logging
 import sys
 import time
 from contextlib import ExitStack
@@ -103,6 +104,7 @@ def memory_over_an_hour():
 
 def main():
     private_lsl()
+    logging.disable(logging.WARNING)
     cues = [bci_rt.Marker(4.0 * number, "ab"[number % 2]) for number in range(8)]
     noise = bci_rt.ArrayRecording(SPEC, NOISE, cues)
     bci_rt.save_model(bci_rt.train(noise, "a,b", recipe="csp", force=True), MODEL)

@@ -116,10 +116,11 @@ def main():
         for number, (title, contender) in enumerate(CONTENDERS.items()):
             results[title] += one_turn(f"r{round_number}c{number}", contender, model, hops)
             print(f"{title}: {np.median(results[title]):.2f} ms so far", file=sys.stderr)
-    bare, mne_lsl = (np.median(results[title]) for title in list(CONTENDERS)[0:5:4])
+    medians = {CONTENDERS[title][0]: np.median(values) for title, values in results.items()}
+    bare, mne_lsl = medians["bare"], medians["mne-lsl"]
     rows = []
     for title, values in results.items():
-        median, p99 = np.percentile(values, [50, 99], method="nearest")
+        median, p99 = np.median(values), np.percentile(values, 99, method="nearest")
         figures = (f"{figure:.2f}" for figure in (median, p99, median / bare, median / mne_lsl))
         rows.append((title, *figures, f"{np.isinf(values).sum()} of {len(values)}"))
     print_table(["Path", "Median, ms", "p99, ms", "× bare", "× MNE-LSL", "Later than a hop"], rows)

@@ -69,7 +69,8 @@ class RecipeSettings(Settings):
         if stop - start < self.window_s:
             raise ValueError(
                 f"a window of {self.window_s:g} s does not fit into trial_s, "
-                f"{start:g} to {stop:g} s after the cue."
+                f"{start:g} to {stop:g} s after the cue. Shorten the window, or use a recipe file "
+                "with a longer trial_s."
             )
         return self
 

@@ -54,6 +54,7 @@ def replay(
     )
     if _await_reader(signal, wait_s, stop):
         _await_reader(markers, _MARKER_READER_WAIT_S, stop)
+    logger.info("playing.")
     n_total, n_played = sum(recording.n_samples for recording in recordings), 0
     with suppress(EOFError):
         while not stop.is_set():
@@ -64,6 +65,7 @@ def replay(
                 progress(((n_played - 1) % n_total + 1) / n_total)
             elif isinstance(item, Marker):
                 markers.push_sample([item.label], item.time)
+    logger.info("played %d samples.", n_played)
     stop.wait(LINGER_S)
 
 

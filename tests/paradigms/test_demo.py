@@ -30,7 +30,8 @@ def test_the_scoreboard_counts_and_the_panel_shows_it():
         time, what, label = line.split()
         kind = "marker" if what == "cue" else "command"
         board.take({"kind": kind, "time": float(time), "label": label, "confidence": 0.8})
-    board.take({"kind": "decision", "probabilities": {"left": 0.37}, "evidence": {"left": 0.21}})
+    shares = {"probabilities": {"left": 0.37}, "evidence": {"left": 0.21}}
+    board.take({"kind": "decision", "time": 25.0, **shares})
     assert board.summary() == "1 decisions; trials: 1 hit, 1 wrong, 1 missed; commands at rest: 1"
     Console(file=(screen := io.StringIO()), width=80).print(_panel(board))
     assert re.search(r"(?s)RIGHT hand.*0\.37.*0\.21.*1 hit", screen.getvalue())

@@ -44,7 +44,8 @@ class Scoreboard:
     def summary(self) -> str:
         answered = [trial for trial in self.trials if trial.first_command]
         n_hits = sum(trial.first_command == trial.label for trial in answered)
-        n_missed = sum(not each.first_command and each.stop < float("inf") for each in self.trials)
+        now = self.decision["time"] if self.decision else 0.0
+        n_missed = sum(not trial.first_command and trial.stop < now for trial in self.trials)
         return (
             f"{self.n_decisions} decisions; trials: {n_hits} hit, {len(answered) - n_hits} wrong, "
             f"{n_missed} missed; commands at rest: {self.n_at_rest}"

@@ -30,6 +30,7 @@ def load(tmp_path):
     "content",
     [
         *(TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        TEXT.replace(" ", "\N{NO-BREAK SPACE}").encode(),
         TEXT.replace("\n", "\r\n\r\n").encode(),
         TEXT.replace("n_filters", "N-Filters").replace("csp", "CSP").replace("all", "All").encode(),
     ],
