@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bci_rt.clients import demo as demo
+    from bci_rt.device.packets import Device as Device
+    from bci_rt.device.packets import Packets as Packets
+    from bci_rt.device.source import DeviceOptions as DeviceOptions
+    from bci_rt.device.source import DeviceSource as DeviceSource
     from bci_rt.engine.engine import Engine as Engine
     from bci_rt.engine.settings import EngineSettings as EngineSettings
     from bci_rt.errors import UserError as UserError
@@ -21,11 +25,18 @@ if TYPE_CHECKING:
     from bci_rt.model.model import Model as Model
     from bci_rt.offline.decode import decode as decode
     from bci_rt.offline.info import info as info
+    from bci_rt.server.check import ChannelCheck as ChannelCheck
+    from bci_rt.server.check import SignalCheck as SignalCheck
+    from bci_rt.server.check import check as check
+    from bci_rt.server.doctor import Finding as Finding
+    from bci_rt.server.doctor import doctor as doctor
+    from bci_rt.server.emulate import emulate as emulate
     from bci_rt.server.replay import replay as replay
     from bci_rt.server.serve import serve as serve
     from bci_rt.stream.recording import ArrayRecording as ArrayRecording
     from bci_rt.stream.recording import Recording as Recording
     from bci_rt.stream.recording import open_recording as open_recording
+    from bci_rt.stream.source import Condition as Condition
     from bci_rt.stream.source import Source as Source
     from bci_rt.stream.source import open_source as open_source
     from bci_rt.stream.types import Block as Block
@@ -39,6 +50,8 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "clients": ["demo"],
+    "device.packets": ["Device", "Packets"],
+    "device.source": ["DeviceOptions", "DeviceSource"],
     "engine.engine": ["Engine"],
     "engine.settings": ["EngineSettings"],
     "errors": ["UserError"],
@@ -47,10 +60,13 @@ _EXPORTS = {
     "model.model": ["Model"],
     "offline.decode": ["decode"],
     "offline.info": ["info"],
+    "server.check": ["ChannelCheck", "SignalCheck", "check"],
+    "server.doctor": ["Finding", "doctor"],
+    "server.emulate": ["emulate"],
     "server.replay": ["replay"],
     "server.serve": ["serve"],
     "stream.recording": ["ArrayRecording", "Recording", "open_recording"],
-    "stream.source": ["Source", "open_source"],
+    "stream.source": ["Condition", "Source", "open_source"],
     "stream.types": ["Block", "Channel", "Gap", "Marker", "StreamSpec"],
     "training.train": ["train"],
 }

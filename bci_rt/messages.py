@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal
 
 from bci_rt.stream.types import FloatArray
@@ -25,7 +25,7 @@ class Message:
         return json.dumps(self.to_dict(), allow_nan=False, separators=(",", ":"))
 
     def _body(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +88,12 @@ class Status(Message):
     latency_ms: dict[str, float] | None = None
     quality: dict[str, str] | None = None
     mqtt_dropped: int = 0
+    gaps: int = 0
+    backlog_s: float | None = None
+    contact: dict[str, float] | None = None
+    battery_percent: float | None = None
+    recording: dict[str, Any] | None = None
+    alarms: dict[str, str] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from bci_rt.errors import UserError, listing, suggestion
 
-Kind = Literal["source", "format", "recipe", "step", "stage", "client"]
+Kind = Literal["source", "format", "recipe", "step", "stage", "client", "emulator", "check"]
 
 
 @cache

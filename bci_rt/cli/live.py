@@ -59,11 +59,7 @@ def replay(
 def serve(
     source: Annotated[
         str | None,
-        typer.Option(
-            "--source",
-            metavar="SOURCE",
-            help="sim, file:PATH or lsl:NAME, with options after a question mark.",
-        ),
+        typer.Option("--source", metavar="SOURCE", help=options.SOURCE_HELP),
     ] = None,
     model: options.Models = None,
     rig: Annotated[
@@ -78,10 +74,12 @@ def serve(
             show_default="embedded, on port 1883",
         ),
     ] = None,
-    channels: Annotated[
+    record: Annotated[
         str | None,
-        typer.Option(metavar="NAME,...", help="Names for the source's channels, in order."),
+        typer.Option(metavar="FILE.xdf", help="Record to a new file, or to one in this folder."),
     ] = None,
+    cap: options.Cap = None,
+    channels: options.Channels = None,
     lsl_network: options.LslNetwork = False,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="The same settings; flags win.")
@@ -93,9 +91,9 @@ def serve(
     artefact: options.Artefact = None,
     bandpower: options.Bandpower = False,
 ) -> None:
-    """Acquire, decode, and publish over LSL and MQTT.
+    """Acquire, record, decode, and publish over LSL and MQTT.
 
-    Example: bci-rt serve --source lsl:amp --model s42.model --mqtt embedded
+    Example: bci-rt serve --source cyton:COM3 --cap dry8 --model me.model --record run1.xdf
     """
     flags = options.engine_flags(hop, evidence, threshold, refractory, artefact, bandpower)
     flags |= options.given(
@@ -104,6 +102,8 @@ def serve(
         rig=rig,
         mqtt=mqtt,
         channels=channels,
+        cap=cap,
+        record=record,
         lsl_network=lsl_network,
     )
     with stoppable(0) as stop:
@@ -117,6 +117,9 @@ def serve(
             rig=settings.rig,
             mqtt=settings.mqtt,
             channels=settings.channels,
+            cap=settings.cap,
+            record=settings.record,
             lsl_network=settings.lsl_network,
             stop=stop,
+            started=stop.be_gentle,
         )

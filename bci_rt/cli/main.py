@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bci_rt import __version__
-from bci_rt.cli import live, recordings
+from bci_rt.cli import devices, live, recordings
 from bci_rt.cli.terminal import log_to_standard_error, printable
 from bci_rt.errors import UserError
 
@@ -24,6 +24,9 @@ for command in (
     recordings.decode,
     live.replay,
     live.serve,
+    devices.check,
+    devices.emulate,
+    devices.doctor,
 ):
     app.command()(command)
 

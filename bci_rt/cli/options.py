@@ -5,6 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+SOURCE_HELP = (
+    "gusbamp, emotiv, brainflow:BOARD, cyton:PORT, openeeg:PORT, lsl:NAME, file:PATH or sim, with "
+    "options after a question mark."
+)
+
 _DECIDING = "Deciding"
 
 
@@ -15,15 +20,28 @@ def _engine_option(flag: str, metavar: str, text: str, default: str) -> Any:
 
 
 File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="An EDF, BDF, GDF, FIF or BrainVision recording.")
+    Path, typer.Argument(metavar="FILE", help="An XDF, EDF, BDF, GDF, FIF or BrainVision file.")
 ]
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="EDF, BDF, GDF, FIF or BrainVision recordings."),
+    typer.Argument(metavar="FILE...", help="XDF, EDF, BDF, GDF, FIF or BrainVision files."),
 ]
 Models = Annotated[
     list[Path] | None, typer.Option("--model", metavar="MODEL", help="A file made by train.")
 ]
+Cap = Annotated[
+    str | None,
+    typer.Option(
+        "--cap", metavar="CAP", help="Names the inputs: dry8, motor16, epoc or FILE.toml."
+    ),
+]
+Channels = Annotated[
+    str | None,
+    typer.Option(
+        "--channels", metavar="NAME,...", help="Names for the source's channels, in order."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 LslNetwork = Annotated[
     bool, typer.Option("--lsl-network", help="Let LSL discovery reach other computers.")
 ]

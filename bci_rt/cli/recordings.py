@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def info(
     file: options.File,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Show a recording's rate, channels and events.
 

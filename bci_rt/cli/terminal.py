@@ -1,15 +1,18 @@
 """What goes to standard error (logs, progress), and how a command is stopped."""
 
 import logging
+import math
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import typer
 
 INTERRUPTED = 130
+_POLL_S = 0.05
 
 
 def printable(text: str) -> str:
@@ -32,14 +35,42 @@ def log_to_standard_error() -> None:
         logging.getLogger(package).setLevel(logging.INFO)
 
 
+class Stop(threading.Event):
+    """Set by Ctrl-C and SIGTERM. It takes no lock, which the interrupted code might be holding."""
+
+    is_gentle = _is_set = False
+
+    def set(self) -> None:
+        self._is_set = True
+
+    def clear(self) -> None:
+        self._is_set = False
+
+    def is_set(self) -> bool:
+        return self._is_set
+
+    def wait(self, timeout: float | None = None) -> bool:
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        while not self._is_set and (left_s := deadline - time.monotonic()) > 0:
+            time.sleep(min(left_s, _POLL_S))
+        return self._is_set
+
+    def be_gentle(self) -> None:
+        """The command now watches this event, so the first signal need not interrupt it."""
+        self.is_gentle = True
+
+
 @contextmanager
-def stoppable(exit_status: int) -> Iterator[threading.Event]:
+def stoppable(exit_status: int) -> Iterator[Stop]:
     """Let Ctrl-C and SIGTERM unwind the command once, and then exit with `exit_status`."""
-    stop = threading.Event()
+    stop, n_signals = Stop(), 0
 
     def interrupt(*_: object) -> None:
-        if not stop.is_set():
+        nonlocal n_signals
+        n_signals += 1
+        if n_signals == 1:
             stop.set()
+        if n_signals == 1 + stop.is_gentle:
             raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -6,6 +6,7 @@ from bci_rt.engine.acquisition import Acquisition, Detector
 from bci_rt.engine.bandpower import BandPowerTracker
 from bci_rt.engine.decoder import WindowDecoder
 from bci_rt.engine.settings import EngineSettings
+from bci_rt.engine.survey import Levels, measure_levels
 from bci_rt.errors import UserError
 from bci_rt.messages import Message
 from bci_rt.model.model import Model
@@ -31,7 +32,7 @@ class Engine:
                 "decisions. Run a second server with its own --rig for the other."
             )
         settings = settings or EngineSettings()
-        self.stream = stream
+        self.stream, self.settings = stream, settings
         self.classes = models[0].classes if models else ()
         self.bands: tuple[str, ...] = ()
         self._acquisition = Acquisition(stream, settings.artefact_uv)
@@ -65,3 +66,11 @@ class Engine:
         """For each EEG channel, `ok` or its newest fault in the last `span_s` of signal."""
         position = max(0, self._acquisition.ring.count - round(span_s * self.stream.rate_hz))
         return self._acquisition.gate.by_channel(position, self.stream.eeg_columns)
+
+    def channel_levels(self) -> Levels | None:
+        """Those of the EEG channels over the last second, or None if a gap leaves under half."""
+        ring, rate_hz = self._acquisition.ring, self.stream.rate_hz
+        first = max(0, ring.count - round(rate_hz), self._acquisition.gate.gap_at - 1)
+        if ring.count - first < max(8, rate_hz / 2):
+            return None
+        return measure_levels(ring.since(first).take(self.stream.eeg_columns, axis=1), rate_hz)

@@ -1,5 +1,6 @@
 """The model file: a zip of a JSON manifest and `.npy` arrays. Loading runs no code from it."""
 
+import hashlib
 import io
 import json
 import math
@@ -61,6 +62,28 @@ class _Manifest(BaseModel):
 def save_model(model: Model, file: str | PathLike[str]) -> None:
     """Write a model. An older file of that name stays whole until the new one is."""
     path = Path(file)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        try:
+            partial.write_bytes(_packed(model))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise UserError(f"cannot write the model to {path}: {error.strerror}.") from error
+
+
+def model_hashes(files: ModelLike | Sequence[ModelLike]) -> list[str]:
+    """The SHA-256 of each model's file, or of the file that it would be saved as."""
+    return [
+        hashlib.sha256(
+            _packed(each) if isinstance(each, Model) else Path(each).read_bytes()
+        ).hexdigest()
+        for each in _listed(files)
+    ]
+
+
+def _packed(model: Model) -> bytes:
     members: dict[str, bytes] = {}
     operations = []
     for index, operation in enumerate(model.operations):
@@ -82,18 +105,12 @@ def save_model(model: Model, file: str | PathLike[str]) -> None:
         "operations": operations,
     }
     members = {_MANIFEST: json.dumps(manifest, indent=1).encode(), **members}
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        try:
-            with zipfile.ZipFile(partial, "w") as archive:
-                for name, member in members.items():
-                    # A bare ZipInfo has a fixed date, so equal models are equal files.
-                    archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise UserError(f"cannot write the model to {path}: {error.strerror}.") from error
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, member in members.items():
+            # A bare ZipInfo has a fixed date, so equal models are equal files.
+            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
 
 
 def load_model(file: ModelLike) -> Model:
@@ -121,9 +138,11 @@ def load_model(file: ModelLike) -> Model:
 
 def load_models(files: ModelLike | Sequence[ModelLike]) -> list[Model]:
     """Read one model or several."""
-    if isinstance(files, str) or not isinstance(files, Sequence):
-        return [load_model(files)]
-    return [load_model(file) for file in files]
+    return [load_model(file) for file in _listed(files)]
+
+
+def _listed(files: ModelLike | Sequence[ModelLike]) -> Sequence[ModelLike]:
+    return [files] if isinstance(files, str) or not isinstance(files, Sequence) else files
 
 
 def _unpack(archive: zipfile.ZipFile) -> Model:

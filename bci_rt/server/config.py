@@ -1,5 +1,6 @@
 """The settings of `serve`, from its flags and its `--config` file."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from pydantic import field_validator
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
 from bci_rt.settings import fold_keys, read_toml
+from bci_rt.stream.caps import BUILT_IN
 
 
 class ServerConfig(EngineSettings):
@@ -17,6 +19,8 @@ class ServerConfig(EngineSettings):
     rig: str = "default"
     mqtt: str = "embedded"
     channels: tuple[str, ...] | None = None
+    cap: str | None = None
+    record: str | None = None
     lsl_network: bool = False
 
     @field_validator("model", mode="before")
@@ -31,12 +35,17 @@ class ServerConfig(EngineSettings):
 
 
 def load_config(file: Path | None, flags: Mapping[str, Any]) -> ServerConfig:
-    """Flags win over the file, whose model paths count from its own folder."""
+    """Flags win over the file, whose paths count from its own folder."""
     values: dict[str, Any] = {}
     if file is not None:
         stored = read_toml(file)
-        models = ServerConfig.parse(stored, str(file)).model
-        values = fold_keys(stored) | {"model": [file.parent / path for path in models]}
+        parsed = ServerConfig.parse(stored, str(file))
+        values = fold_keys(stored) | {"model": [file.parent / path for path in parsed.model]}
+        if parsed.record:
+            ending = "/" if parsed.record.endswith(("/", os.sep)) else ""
+            values["record"] = str(file.parent / Path(parsed.record).expanduser()) + ending
+        if parsed.cap and parsed.cap.casefold() not in BUILT_IN:
+            values["cap"] = str(file.parent / parsed.cap)
     config = ServerConfig.parse(values | dict(flags), "serve")
     if not config.source:
         raise UserError("serve needs a --source, such as sim, file:run.edf or lsl:NAME.")

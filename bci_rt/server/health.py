@@ -14,7 +14,7 @@ _LATENCIES_KEPT = 1000
 class Health:
     def __init__(self, now: float) -> None:
         self.state: State = "starting"
-        self.n_lost = 0
+        self.n_lost = self.n_gaps = 0
         self._n_samples = 0
         self._last_block_at = now
         self._next_report_at = now
@@ -26,6 +26,10 @@ class Health:
         self.state = "running"
         self._n_samples += n_samples
         self._last_block_at = now
+
+    def note_gap(self, n_lost: int) -> None:
+        self.n_lost += n_lost
+        self.n_gaps += 1
 
     def note_latency(self, latency_s: float) -> None:
         self._latencies_s.append(latency_s)
@@ -47,6 +51,7 @@ class Health:
             self._latency_percentiles(),
             dict(quality),
             mqtt_dropped,
+            self.n_gaps,
         )
 
     def _measure_rate(self) -> float | None:

@@ -4,11 +4,14 @@ import logging
 import math
 
 from bci_rt.errors import listing
-from bci_rt.messages import OK, STALE, Decision, Message, Status
+from bci_rt.messages import OK, Status
 
 logger = logging.getLogger(__name__)
 
 _REPEAT_S = 30.0
+_JUDGED_AFTER_S = 1.5
+# A lost source is logged where it is lost, and a wrong rate does not go away.
+_REPEAT_BY_ALARM_S = {"source": math.inf, "rate": 3600.0}
 
 
 class OperatorLog:
@@ -16,26 +19,23 @@ class OperatorLog:
         self._source_name = source_name
         self._told_state = "starting"
         self._told_at: dict[tuple[str, ...], float] = {}
+        self._running_since = math.inf
+        self._told_gaps = 0
+        self._told_good = self._had_disk_alarm = False
 
-    def tell(self, status: Status, newest: Message | None) -> None:
-        """Log what is new in a status and in the newest message of the engine."""
+    def tell(self, status: Status) -> None:
+        """Log what is new in a status."""
         if status.state != self._told_state:
             self._tell_state(status)
-        if status.state != "running":
-            return
-        bad = [
-            f"{name} ({reason})"
-            for name, reason in (status.quality or {}).items()
-            if reason != OK and self._is_news(status.time, "channel", name)
-        ]
-        if bad:
-            logger.warning("bad signal on %s.", listing(bad, 8))
-        is_stale = isinstance(newest, Decision) and newest.quality == STALE
-        if newest and is_stale and self._is_news(status.time, STALE):
+        self._tell_alarms(status)
+        if status.gaps > self._told_gaps and self._is_news(status.time, "gaps"):
+            self._told_gaps = status.gaps
             logger.warning(
-                "the signal is %.1f s old, and decides nothing until it is fresh (see max_age_s).",
-                status.time - newest.time,
+                "gaps so far: %d, with %d samples lost.", status.gaps, status.lost_samples
             )
+        if status.state == "running":
+            self._running_since = min(self._running_since, status.time)
+            self._tell_quality(status)
 
     def _tell_state(self, status: Status) -> None:
         if status.state != "stalled":
@@ -46,8 +46,33 @@ class OperatorLog:
             return
         self._told_state = status.state
 
-    def _is_news(self, now: float, *subject: str) -> bool:
-        if now - self._told_at.get(subject, -math.inf) < _REPEAT_S:
+    def _tell_alarms(self, status: Status) -> None:
+        for kind, text in status.alarms.items():
+            is_logged_already = kind == "source" and status.state != "starting"
+            repeat_s = _REPEAT_BY_ALARM_S.get(kind, _REPEAT_S)
+            if not is_logged_already and self._is_news(status.time, kind, repeat_s=repeat_s):
+                logger.warning("%s", text)
+        if self._had_disk_alarm and "recording" not in status.alarms:
+            logger.info("the recording is being written again, and is whole.")
+        self._had_disk_alarm = "recording" in status.alarms
+
+    def _tell_quality(self, status: Status) -> None:
+        bad = {name: reason for name, reason in (status.quality or {}).items() if reason != OK}
+        news = [
+            f"{name} ({reason})"
+            for name, reason in bad.items()
+            if self._is_news(status.time, "channel", name)
+        ]
+        if news:
+            self._told_good = False
+            logger.warning("bad signal on %s.", listing(news, 8))
+        is_judged = status.time - self._running_since > _JUDGED_AFTER_S
+        if status.quality and is_judged and not bad and not self._told_good:
+            self._told_good = True
+            logger.info("the signal is good on all %d EEG channels.", len(status.quality))
+
+    def _is_news(self, now: float, *subject: str, repeat_s: float = _REPEAT_S) -> bool:
+        if subject in self._told_at and now - self._told_at[subject] < repeat_s:
             return False
         self._told_at[subject] = now
         return True

@@ -1,9 +1,12 @@
 """`serve`: puts a source, the engine and the transports together, and takes them apart again."""
 
 import logging
+import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +15,15 @@ from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
 from bci_rt.messages import MarkerMessage, Status
-from bci_rt.model.file import ModelLike, load_models
+from bci_rt.model.file import ModelLike, load_models, model_hashes
 from bci_rt.model.model import Model
+from bci_rt.recorder.file import recording_path
+from bci_rt.recorder.layout import RunDescription
+from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loop import LiveLoop
-from bci_rt.stream.channels import rename_channels
-from bci_rt.stream.source import Source, open_source
+from bci_rt.server.opening import opened_source
+from bci_rt.stream.source import Source
 from bci_rt.stream.types import Block, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
@@ -29,6 +35,7 @@ from bci_rt.transports.rig import check_rig
 logger = logging.getLogger(__name__)
 
 _EMBEDDED_CONNECT_S = 5.0
+_SECRET_OPTION = re.compile(r"([?&][^=&]*(?:secret|passw|token|key)[^=&]*=)[^&]*", re.IGNORECASE)
 
 
 def serve(
@@ -39,27 +46,31 @@ def serve(
     rig: str = "default",
     mqtt: str = "embedded",
     channels: Sequence[str] | None = None,
+    cap: str | None = None,
+    record: str | PathLike[str] | None = None,
     lsl_network: bool = False,
     stop: threading.Event | None = None,
+    started: Callable[[], None] = lambda: None,
 ) -> Status:
     """Acquire, decode and publish until the source ends or `stop` is set. Gives the last status.
 
-    `source` is text such as `lsl:amp`, or an open `Source`, which is closed at the end. `channels`
-    replaces the source's own channel names.
+    `source` is text such as `lsl:amp`, or an open `Source`, which is closed at the end. `cap` or
+    `channels` replaces its own channel names. `record` is a new XDF file, or a folder for one.
+    `started` is called once all is set up.
     """
     check_rig(rig)
     broker = parse_broker(mqtt)
     if lsl_network:
         open_to_network()
+    path = None if record is None else recording_path(record, rig)
     models = load_models(model)
+    hashes = model_hashes(model) if path else []
     stop = stop or threading.Event()
     inbox = MarkerInbox()
     with ExitStack() as stack:
         link = None if broker is None else _connect(stack, broker, rig, inbox)
         try:
-            opened = open_source(source) if isinstance(source, str) else source
-            stack.callback(opened.close)
-            stream = opened.spec if channels is None else rename_channels(opened.spec, channels)
+            opened, stream = stack.enter_context(opened_source(source, cap, channels))
             if stream.name == f"{rig}.eeg":
                 raise UserError(f"the rig '{rig}' would read its own stream. Choose another --rig.")
             engine = Engine(stream, models, settings)
@@ -70,12 +81,27 @@ def serve(
             # A source with the rig's name listens to that marker stream itself.
             if stream.name != rig:
                 stack.callback(MarkerListener([f"{rig}.markers"], inbox.from_lsl).close)
+            recorder = None
+            if path is not None:
+                told = {
+                    "source": source,
+                    "rig": rig,
+                    "mqtt": mqtt,
+                    "cap": cap,
+                    "channels": channels,
+                }
+                run = _describe(rig, engine, told, hashes)
+                recorder = stack.enter_context(closing(Recorder(path, run, lsl_clock())))
         except BaseException:
             if link is not None:
                 link.publish(Status(lsl_clock(), "stopped"))
             raise
         _announce(stream, models, outlets)
-        status = LiveLoop(opened, engine, outlets, link, inbox).run(stop)
+        if path is not None:
+            logger.info("recording to %s", path)
+        loop = LiveLoop(opened, engine, outlets, link, inbox, recorder)
+        started()
+        status = loop.run(stop)
         stop.wait(LINGER_S)
     return status
 
@@ -92,6 +118,25 @@ def _connect(stack: ExitStack, broker: BrokerAddress, rig: str, inbox: MarkerInb
         link.connected.wait(_EMBEDDED_CONNECT_S)
     logger.info("MQTT: bci/%s/# at %s%s", rig, address, " (embedded)" if address.embedded else "")
     return link
+
+
+def _describe(rig: str, engine: Engine, told: dict[str, Any], hashes: list[str]) -> RunDescription:
+    source, channels = told["source"], told["channels"]
+    settings = told | {
+        # Built-in drivers take no secret as an option, but another party's might.
+        "source": _SECRET_OPTION.sub(r"\1***", source) if isinstance(source, str) else None,
+        "channels": channels and list(channels),
+        "engine": engine.settings.model_dump(include=set(EngineSettings.model_fields)),
+    }
+    return RunDescription(
+        rig,
+        engine.stream,
+        engine.classes,
+        engine.bands,
+        settings,
+        hashes,
+        engine.settings.max_age_s,
+    )
 
 
 def _rehearse(stream: StreamSpec, models: Sequence[Model], settings: EngineSettings | None) -> None:

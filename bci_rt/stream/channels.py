@@ -53,6 +53,16 @@ def channel_type(label: str, declared: str = "") -> str:
     return "eeg" if declared in ("", "eeg") else "misc"
 
 
+def is_electrode(name: str) -> bool:
+    """Whether a name is that of a place on the scalp."""
+    return _ELECTRODE.fullmatch(normalise_name(name)) is not None
+
+
+def unlabelled(number: int) -> str:
+    """No file or model has such a name, so an input without one is never matched by position."""
+    return f"unlabelled {number}"
+
+
 def is_sensorimotor(name: str) -> bool:
     """Whether an electrode is in the FC, C or CP row."""
     return _SENSORIMOTOR.fullmatch(normalise_name(name)) is not None
@@ -70,7 +80,7 @@ def find_columns(needed: Sequence[str], stream: StreamSpec) -> list[int]:
             f"the model needs channel{'s' if len(missing) > 1 else ''} {listing(missing)}, which "
             f"'{stream.name}' lacks (its EEG channels: {present}).\n"
             "If a live source only names them differently, give `serve` the names with "
-            "--channels; otherwise train on this cap."
+            "--cap or --channels; otherwise train on this cap."
         )
     repeated = [name for name in needed if len(columns[_key(name)]) > 1]
     if repeated:
@@ -93,8 +103,7 @@ def rename_channels(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
         )
     channels = list(stream.channels)
     for column, name in zip(columns, names, strict=True):
-        is_electrode = _ELECTRODE.fullmatch(normalise_name(name))
-        kind = "eeg" if is_electrode else channel_type(name, channels[column].type)
+        kind = "eeg" if is_electrode(name) else channel_type(name, channels[column].type)
         channels[column] = Channel(normalise_name(name), kind, channels[column].limits)
     return replace(stream, channels=tuple(channels))
 

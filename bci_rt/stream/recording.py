@@ -1,11 +1,11 @@
 """The seam for stored signal: what a reader provides, and how a file finds its reader."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -31,6 +31,17 @@ class Recording(Protocol):
 
     def blocks(self) -> Iterator[Block | Gap]:
         """The whole signal, in pieces of a size that suits the reader."""
+
+
+@runtime_checkable
+class LiveRun(Protocol):
+    """A recording that knows how it was decoded live."""
+
+    @property
+    def engine_settings(self) -> Mapping[str, Any]: ...
+
+    @property
+    def model_hashes(self) -> Sequence[str]: ...
 
 
 RecordingLike = Recording | str | PathLike[str]
@@ -101,7 +112,7 @@ def play(recording: Recording, block_samples: int) -> Iterator[Item]:
             continue
         for start in range(0, len(piece.times), block_samples):
             cut = slice(start, start + block_samples)
-            block = Block(piece.samples[cut], piece.times[cut])
+            block = Block(piece.samples[cut], piece.times[cut], piece.received)
             while markers and markers[0].time <= block.times[-1]:
                 yield markers.popleft()
             yield block

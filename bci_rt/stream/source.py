@@ -1,5 +1,7 @@
 """The seam for live signal: what a driver provides, and how `SOURCE` text opens one."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 from urllib.parse import unquote
 
@@ -39,8 +41,41 @@ class Batching(Protocol):
         """Nothing can be decided before this many more samples, so the next block may wait."""
 
 
-def open_source(text: str) -> Source:
-    """Open `DRIVER[:ARGUMENT][?option=value&...]`, such as `lsl:amp` or `sim?seed=3`."""
+@dataclass(frozen=True)
+class Condition:
+    """What a device says of itself. `contact` goes by column, from 0 (none) to 1 (best)."""
+
+    contact: Mapping[int, float] = field(default_factory=dict)
+    battery_percent: float | None = None
+    problem: str | None = None
+
+
+@runtime_checkable
+class Reporting(Protocol):
+    """A source or device that knows its condition. It must answer at once."""
+
+    def condition(self) -> Condition: ...
+
+
+@runtime_checkable
+class Measuring(Protocol):
+    """A source or device that can measure its electrodes, before the first `read`."""
+
+    def impedances_ohm(self) -> dict[int, float | None]:
+        """By column; None where the measurement failed."""
+
+
+def measure_impedance(device: object, name: str) -> dict[int, float | None]:
+    if not isinstance(device, Measuring):
+        raise UserError(f"'{name}' cannot measure impedance. Leave out --impedance.")
+    return device.impedances_ohm()
+
+
+def open_source(text: str, *, cap: str | None = None) -> Source:
+    """Open `DRIVER[:ARGUMENT][?option=value&...]`, such as `lsl:amp` or `sim?seed=3`.
+
+    `cap` takes the place of the option of that name.
+    """
     target, _, query = text.strip().partition("?")
     driver, _, argument = target.partition(":")
     if driver.casefold() not in plugin_names("source") and "." in target:
@@ -49,7 +84,10 @@ def open_source(text: str) -> Source:
     for pair in filter(None, query.split("&")):
         key, equals, value = pair.partition("=")
         if not equals:
-            raise UserError(f"source '{text}': expected option=value, but got '{pair}'.")
+            raise UserError(f"source '{target}': expected option=value, but got '{pair}'.")
         options[key] = unquote(value)
+    if cap is not None:
+        options = {key: value for key, value in options.items() if key.casefold() != "cap"}
+        options["cap"] = cap
     source: Source = load_plugin("source", driver)(argument, options)
     return source

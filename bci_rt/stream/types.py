@@ -38,10 +38,14 @@ class StreamSpec:
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Consecutive samples `(n_samples, n_channels)` and their times `(n_samples,)` in seconds."""
+    """Consecutive samples `(n_samples, n_channels)` and their times `(n_samples,)` in seconds.
+
+    In a recording of a live run, `received` is the time at which a backlog reached the engine.
+    """
 
     samples: FloatArray
     times: FloatArray
+    received: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ CONNECT_TIMEOUT_S = 5.0
 _FORGET_AFTER_S = 3.0
 _SAME_CLOCK_S = 0.002
 _FOREIGN_CLOCK_S = 5.0
+_JUMP_S = 3000.0
 _DAY_S = 86_400.0
 
 
@@ -22,6 +23,13 @@ def stream_watcher() -> Any:
     Names are compared in Python, because liblsl would paste them into an XPath query.
     """
     return liblsl().ContinuousResolver(forget_after=_FORGET_AFTER_S)
+
+
+def describe_stream(stream: Any) -> str:
+    return (
+        f"{stream.name()} ({stream.type()}, {stream.channel_count()} channels, "
+        f"on {stream.hostname()})"
+    )
 
 
 def connection_errors() -> tuple[type[Exception], ...]:
@@ -47,6 +55,14 @@ class SenderClock:
         if self._follows_correction:
             return float(self._inlet.time_correction(CONNECT_TIMEOUT_S))
         return self._offset_s
+
+    def marker_time(self, stamp: float) -> float:
+        """Markers are too few to show a jump of their clock, unless it is a very long one."""
+        time = stamp + self.offset_s(stamp, stamp)
+        if abs(time - lsl_clock()) < _JUMP_S:
+            return time
+        self._offset_s = None
+        return stamp + self.offset_s(stamp, stamp)
 
     def _foreign_offset_s(self, first_stamp: float, last_stamp: float) -> float:
         correction_s = self._inlet.time_correction(CONNECT_TIMEOUT_S)

@@ -60,7 +60,7 @@ class MarkerListener:
             while not self._closing.is_set():
                 sample, stamp = inlet.pull_sample(_PULL_TIMEOUT_S)
                 if stamp is not None and (label := _label(sample[0], stream.nominal_srate() > 0)):
-                    self._deliver(Marker(stamp + clock.offset_s(stamp, stamp), label))
+                    self._deliver(Marker(clock.marker_time(stamp), label))
 
 
 def _label(value: Any, is_regular: bool) -> str:

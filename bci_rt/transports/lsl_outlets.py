@@ -9,7 +9,7 @@ import numpy as np
 from bci_rt.errors import UserError
 from bci_rt.messages import BandPower, Command, Decision, Message
 from bci_rt.stream.channels import VOLTAGE_TYPES
-from bci_rt.stream.types import Block, Channel, StreamSpec
+from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
 from bci_rt.transports.lsl_library import liblsl
 
 # How much a reader that has stalled may fall behind before liblsl drops its oldest samples.
@@ -28,6 +28,30 @@ def marker_outlet(name: str) -> Any:
     return _outlet(name, "Markers", [Channel("label", "stim")], 0.0, "string")
 
 
+def channel_fields(channel: Channel) -> dict[str, str]:
+    """A channel's entry in the description of a stream."""
+    fields = {"label": channel.name, "type": channel.type.upper()}
+    if channel.type in VOLTAGE_TYPES:
+        fields["unit"] = "microvolts"
+    if channel.limits is not None:
+        fields["limit_low"], fields["limit_high"] = (repr(float(end)) for end in channel.limits)
+    return fields
+
+
+def bandpower_channels(stream: StreamSpec, bands: Sequence[str]) -> list[Channel]:
+    return [
+        Channel(f"{measure}/{band}/{stream.channels[column].name}", "misc")
+        for measure in _MEASURES
+        for band in bands
+        for column in stream.eeg_columns
+    ]
+
+
+def bandpower_row(message: BandPower) -> FloatArray:
+    """The values for `bandpower_channels`."""
+    return np.stack([getattr(message, measure) for measure in _MEASURES]).ravel()
+
+
 def _outlet(
     name: str, kind: str, channels: Sequence[Channel], rate_hz: float, value_type: str = "float32"
 ) -> Any:
@@ -38,12 +62,8 @@ def _outlet(
     listed = description.desc().append_child("channels")
     for channel in channels:
         entry = listed.append_child("channel")
-        entry.append_child_value("label", channel.name)
-        entry.append_child_value("type", channel.type.upper())
-        if channel.type in VOLTAGE_TYPES:
-            entry.append_child_value("unit", "microvolts")
-        for field, limit in zip(("limit_low", "limit_high"), channel.limits or (), strict=False):
-            entry.append_child_value(field, repr(limit))
+        for field, text in channel_fields(channel).items():
+            entry.append_child_value(field, text)
     try:
         return lsl.StreamOutlet(description, max_buffered=_BUFFER_S)
     except RuntimeError as error:
@@ -67,12 +87,7 @@ class RigOutlets:
             )
             self._outlets["commands"] = marker_outlet(f"{rig}.commands")
         if bands:
-            labels = [
-                Channel(f"{measure}/{band}/{stream.channels[column].name}", "misc")
-                for measure in _MEASURES
-                for band in bands
-                for column in stream.eeg_columns
-            ]
+            labels = bandpower_channels(stream, bands)
             self._outlets["bandpower"] = _outlet(f"{rig}.bandpower", "BandPower", labels, 0.0)
         self.names = [f"{rig}.{suffix}" for suffix in self._outlets]
 
@@ -83,8 +98,7 @@ class RigOutlets:
         elif isinstance(message, Command):
             self._outlets["commands"].push_sample([message.label], message.time)
         elif isinstance(message, BandPower):
-            table = np.stack([getattr(message, measure) for measure in _MEASURES])
-            self._outlets["bandpower"].push_chunk(table.reshape(1, -1), message.time)
+            self._outlets["bandpower"].push_chunk(bandpower_row(message)[np.newaxis], message.time)
 
     def publish_raw(self, block: Block) -> None:
         push_block(self._outlets["eeg"], block)

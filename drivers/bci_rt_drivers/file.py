@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 from bci_rt.errors import UserError
-from bci_rt.settings import Settings
+from bci_rt.stream.caps import CapOptions
 from bci_rt.stream.playback import Playback
 from bci_rt.stream.recording import open_recording
 from bci_rt.transports.lsl_library import lsl_clock
 
 
-class FileOptions(Settings):
+class FileOptions(CapOptions):
     speed: float = 1.0
     loop: bool = False
 
@@ -18,4 +18,6 @@ def open_source(argument: str, options: Mapping[str, str]) -> Playback:
     settings = FileOptions.parse(options, "source 'file'")
     if not argument:
         raise UserError("the source 'file' needs a path, as in file:run.edf.")
-    return Playback([open_recording(argument)], lsl_clock, settings.speed, settings.loop)
+    playback = Playback([open_recording(argument)], lsl_clock, settings.speed, settings.loop)
+    playback.spec = settings.applied(playback.spec)
+    return playback

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from bci_rt.errors import UserError
-from bci_rt.settings import Settings
+from bci_rt.stream.caps import CapOptions
 from bci_rt.stream.channels import normalise_name
 from bci_rt.stream.playback import sleep_until
 from bci_rt.stream.types import Block, Channel, Marker, StreamSpec
@@ -17,7 +17,7 @@ _BLOCK_S = 1 / 32
 _ROWS = [row + place for row in ("FC", "C", "CP") for place in "531z246"]
 
 
-class SimOptions(Settings):
+class SimOptions(CapOptions):
     seed: int = Field(default=0, ge=0)
     skill: float = Field(default=0.7, ge=0, le=1)
     rate_hz: float = Field(default=256.0, ge=100, le=20_000)
@@ -35,6 +35,8 @@ def open_source(argument: str, options: Mapping[str, str]) -> "SimSource":
 class SimSource:
     def __init__(self, options: SimOptions) -> None:
         names = [normalise_name(name) for name in options.channels.split(",")]
+        if cap := options.load_cap():
+            names = [channel.name for channel in cap.channels.values() if channel.type == "eeg"]
         self.spec = StreamSpec("sim", options.rate_hz, tuple(map(Channel, names)))
         self._person = SimulatedPerson(names, options.rate_hz, options.skill, options.seed)
         self._block_samples = round(_BLOCK_S * options.rate_hz)

@@ -6,30 +6,14 @@ import pylsl
 import pytest
 
 import bci_rt
-from bci_rt import Block, Gap, Marker, UserError
+from bci_rt import Gap, Marker, UserError
 from support.clients import lsl_outlet
 from support.processes import wait_for
+from support.sources import connect, read_samples
 
 LABELS = ["c3.", "EEG C4-Ref"]
 NOISE = np.random.default_rng(0).normal(0, 20, (300, 2)).astype(np.float32)
 OFFSETS_S = np.arange(300) / 100
-
-
-def connect(source, outlet):
-    wait_for(lambda: source.read(0.05) is None and outlet.have_consumers(), "the connection")
-
-
-def read_samples(source, n_samples):
-    items = []
-
-    def enough():
-        items.extend(filter(None, [source.read(0.05)]))
-        return sum(len(each.times) for each in items if isinstance(each, Block)) >= n_samples
-
-    wait_for(enough, "the samples")
-    blocks = [each for each in items if isinstance(each, Block)]
-    times = np.concatenate([each.times for each in blocks])
-    return items, np.vstack([each.samples for each in blocks]), times
 
 
 @pytest.mark.parametrize(
@@ -57,7 +41,8 @@ def test_a_step_in_the_stamps_is_a_gap_and_jitter_is_not(name):
     assert [each for each in items if isinstance(each, Gap)] == [Gap(50)]
     assert sum(len(each.times) for each in items[: items.index(Gap(50))]) == 207
     np.testing.assert_array_equal(samples, NOISE.astype(np.int16))
-    np.testing.assert_array_equal(times, stamps)
+    np.testing.assert_allclose(times, stamps, atol=0.045)
+    assert np.diff(times).min() > 0
 
 
 @pytest.mark.parametrize(("clock", "called"), [(time.time, "Unix"), (lambda: 1e6, "of its own")])

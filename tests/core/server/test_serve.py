@@ -148,11 +148,11 @@ def test_status_comes_each_second_and_on_a_stall():
 def test_the_operator_is_told_of_trouble_without_a_flood(caplog):
     log = OperatorLog("amp")
     for tick in range(100):
-        status = bci_rt.Status(tick / 4, ("running", "stalled")[tick % 2], quality={"C3": "flat"})
-        log.tell(status, bci_rt.Decision(status.time - 2, 0, {}, {}, "stale", ()))
+        state, alarms = ("running", "stalled")[tick % 2], {"backlog": "the signal is 2.0 s old"}
+        log.tell(bci_rt.Status(tick / 4, state, quality={"C3": "flat"}, alarms=alarms))
     assert [each.getMessage()[:23] for each in caplog.records] == [
-        "bad signal on C3 (flat)",
         "the signal is 2.0 s old",
+        "bad signal on C3 (flat)",
         "stalled: no samples fro",
     ]
 

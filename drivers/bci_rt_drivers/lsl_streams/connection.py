@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from bci_rt.errors import UserError
-from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
+from bci_rt.stream.channels import VOLTAGE_TYPES, normalise_name, unlabelled
 from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
 from bci_rt.stream.units import microvolts_per
 from bci_rt.transports.lsl_inlet import CONNECT_TIMEOUT_S, SenderClock
 from bci_rt.transports.lsl_library import liblsl
+from bci_rt_drivers.lsl_streams.dialects import column_type, dialect_of
 
 _BUFFER_S = 60
 _MAX_PULL_S = 0.25
@@ -26,8 +27,10 @@ class Connection:
                 "not a signal. Name the amplifier's EEG stream."
             )
         self._inlet = lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False, as_numpy=True)
-        channels, factors = _read_channels(self._inlet.info(CONNECT_TIMEOUT_S))
+        description = self._inlet.info(CONNECT_TIMEOUT_S)
+        channels, factors = _read_channels(description)
         self.spec = StreamSpec(stream.name(), stream.nominal_srate(), channels)
+        self.dialect = dialect_of(description, self.spec)
         self._scale: FloatArray | None = factors if np.any(factors != 1.0) else None
         self._clock = SenderClock(self._inlet, stream)
         self._max_samples = max(2, round(_MAX_PULL_S * self.spec.rate_hz))
@@ -51,6 +54,9 @@ class Connection:
             times += offset_s
         return Block(samples, times)
 
+    def close(self) -> None:
+        self._inlet.close_stream()
+
     def rescale(self, factor: float, block: Block) -> None:
         """Multiply the voltages by `factor`, in `block` and from now on."""
         factors = np.array(
@@ -64,9 +70,8 @@ def _read_channels(description: Any) -> tuple[tuple[Channel, ...], FloatArray]:
     channels, factors = [], []
     entry = description.desc().child("channels").child("channel")
     for number in range(1, description.channel_count() + 1):
-        # No file or model has such a name, so an unlabelled column is never matched by position.
-        label = entry.child_value("label").strip() or f"unlabelled {number}"
-        kind = channel_type(label, entry.child_value("type"))
+        label = entry.child_value("label").strip() or unlabelled(number)
+        kind = column_type(description.name(), label, entry.child_value("type"))
         factor = microvolts_per(entry.child_value("unit")) if kind in VOLTAGE_TYPES else 1.0
         try:
             low, high = (float(entry.child_value(f"limit_{end}")) for end in ("low", "high"))

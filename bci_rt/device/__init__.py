@@ -1,0 +1,1 @@
+"""What every amplifier's driver shares: steady times, the count of lost samples, reconnection."""

@@ -1,0 +1,75 @@
+"""What a device's sample counter tells: where samples are missing, and which came twice."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_rt.stream.ring import RingBuffer
+from bci_rt.stream.types import FloatArray, IndexArray
+
+logger = logging.getLogger(__name__)
+
+_MOST_REMEMBERED = 1024
+
+
+@dataclass(slots=True)
+class Stretch:
+    """Consecutive samples. `n_lost` came before them; it is None if they continue the last ones."""
+
+    samples: FloatArray
+    n_lost: int | None = None
+
+
+class PacketCounter:
+    """A counter that rises by one for each sample, and wraps to 0 at `modulus`."""
+
+    def __init__(self, modulus: int) -> None:
+        self.modulus = modulus
+        self._capacity = min(modulus, _MOST_REMEMBERED)
+        self._expected: int | None = None
+        self._recent: RingBuffer | None = None
+        self._n_unbroken = 0
+        self._told_of_repeats = False
+
+    def split(self, samples: FloatArray, counters: IndexArray) -> list[Stretch]:
+        """Cut at each break, and leave out repeats. Whole turns of the counter stay unseen."""
+        if self._recent is None:
+            self._recent = RingBuffer(self._capacity, samples.shape[1])
+            self._expected = counters.item(0) % self.modulus
+        breaks = []
+        if len(counters) > 1:
+            steps = (counters[1:] - counters[:-1]) % self.modulus
+            breaks = ((steps != 1).nonzero()[0] + 1).tolist()
+        stretches = []
+        for start, stop in zip([0, *breaks], [*breaks, len(counters)], strict=True):
+            while start < stop and self._is_repeat(samples[start], counters.item(start)):
+                start += 1
+            if start < stop:
+                n_lost = self._n_skipped(counters.item(start))
+                stretches.append(Stretch(samples[start:stop], n_lost or None))
+                self._recent.write(samples[max(start, stop - self._capacity) : stop])
+                self._n_unbroken = stop - start + (0 if n_lost else self._n_unbroken)
+                self._expected = (counters.item(stop - 1) + 1) % self.modulus
+        return stretches
+
+    def _n_skipped(self, counter: int) -> int:
+        return (counter - (self._expected or 0)) % self.modulus
+
+    def _is_repeat(self, sample: FloatArray, counter: int) -> bool:
+        """A counter that steps back looks like a long loss, until the values are compared."""
+        n_back = self.modulus - self._n_skipped(counter)
+        if self._recent is None or n_back > min(self._n_unbroken, self._capacity - 1):
+            return False
+        earlier = self._recent.since(self._recent.count - n_back)
+        # On a signal that stands still, equal values prove nothing.
+        if not np.array_equal(earlier[0], sample) or self._stands_still(self._recent):
+            return False
+        if not self._told_of_repeats:
+            self._told_of_repeats = True
+            logger.warning("the device sent some samples twice. The copies are left out.")
+        return True
+
+    @staticmethod
+    def _stands_still(recent: RingBuffer) -> bool:
+        return recent.count > 1 and np.array_equal(*recent.since(recent.count - 2))

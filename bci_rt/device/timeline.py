@@ -1,0 +1,149 @@
+"""Counter and clock together: packets in, steadily timed blocks and counted gaps out.
+
+Samples that come late may be the head of a backlog, or the first after a loss that the counter
+cannot show. They are held until it is clear which: a backlog catches up, and a loss does not.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import accumulate
+
+from bci_rt.device.clock import SampleClock
+from bci_rt.device.counter import PacketCounter, Stretch
+from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray
+
+_HOLD_S = 0.2
+_LONGEST_HOLD_S = 5.0
+_CATCHING_UP_S = 0.02
+_NEAR_A_TURN_S = 0.04
+# A counter that runs on unbroken is believed over a shorter delay than this.
+_PAUSE_S = 0.5
+_LONGEST_UNSEEN_LOSS_S = 2.5
+
+
+@dataclass(slots=True)
+class _Arrival:
+    stretches: list[Stretch]
+    time: float
+    lateness_s: float
+
+
+class Timeline:
+    """`gap_s` is the shortest loss that the clock alone is trusted to show."""
+
+    def __init__(self, rate_hz: float, gap_s: float, counter_modulus: int | None = None) -> None:
+        self._rate_hz, self._gap_s = rate_hz, gap_s
+        self._counter = PacketCounter(counter_modulus) if counter_modulus else None
+        self._clock: SampleClock | None = None
+        self._n_given = self._n_seen = 0
+        self._held: list[_Arrival] = []
+        self._lateness_s = self._usual_lateness_s = 0.0
+        self._least_lateness_s, self._waiting_since = math.inf, 0
+        self._is_broken = False
+
+    def resume(self, time: float) -> None:
+        """Continue from an earlier sample that was given this time."""
+        self._clock = SampleClock(self._rate_hz, self._n_given - 1, time)
+        self._clock.newest_time, self._lateness_s = time, 0.0
+
+    def note_break(self) -> None:
+        """What comes next is from a new connection, so its counter says nothing about the loss."""
+        self._is_broken = self._clock is not None
+
+    def push(
+        self, samples: FloatArray, arrival: float, counters: IndexArray | None = None
+    ) -> list[Block | Gap]:
+        """`arrival` is that of the last sample."""
+        if self._counter is None or counters is None:
+            stretches = [Stretch(samples)]
+        elif not (stretches := self._counter.split(samples, counters)):
+            return []
+        if self._is_broken:
+            stretches[0].n_lost, self._is_broken = 0, False
+        for stretch in stretches:
+            self._n_seen += len(stretch.samples) + (stretch.n_lost or 0)
+        clock = self._clock = self._clock or SampleClock(self._rate_hz, self._n_seen - 1, arrival)
+        self._doubt_counter(clock, stretches, arrival)
+        lateness_s = clock.lateness_s(self._n_seen - 1, arrival)
+        self._held.append(_Arrival(stretches, arrival, lateness_s))
+        if self._must_wait(lateness_s):
+            return []
+        return self.flush()
+
+    def flush(self) -> list[Block | Gap]:
+        """Give up waiting, and hand over what is held."""
+        clock, items = self._clock, list[Block | Gap]()
+        if clock is None or not self._held:
+            return items
+        if self._held[-1].lateness_s - self._usual_lateness_s > self._gap_s:
+            self._place_losses(clock)
+        held, self._held, self._n_seen = self._held, [], self._n_given
+        for arrival in held:
+            for stretch in arrival.stretches:
+                self._n_seen += len(stretch.samples) + (stretch.n_lost or 0)
+        # A backlog says nothing about the device's clock, except where it ends.
+        clock.observe(self._n_seen - 1, held[-1].time)
+        self._lateness_s = clock.lateness_s(self._n_seen - 1, held[-1].time)
+        for arrival in held:
+            for stretch in arrival.stretches:
+                if stretch.n_lost is not None:
+                    items.append(Gap(stretch.n_lost))
+                    self._n_given += stretch.n_lost
+                continues = stretch.n_lost is None and clock.newest_time > -math.inf
+                times = clock.stamp(self._n_given, len(stretch.samples), continues)
+                items.append(Block(stretch.samples, times))
+                self._n_given += len(times)
+        return items
+
+    def _doubt_counter(self, clock: SampleClock, stretches: list[Stretch], arrival: float) -> None:
+        """A long loss for which no time has passed is a counter that was reset or damaged."""
+        for stretch in stretches:
+            if not stretch.n_lost or self._counter is None:
+                continue
+            lost_s = stretch.n_lost * clock.period_s
+            is_long = lost_s > _LONGEST_UNSEEN_LOSS_S or stretch.n_lost > self._counter.modulus / 2
+            if is_long and clock.lateness_s(self._n_seen - 1, arrival) < -self._gap_s:
+                self._n_seen -= stretch.n_lost
+                stretch.n_lost = 0
+
+    def _must_wait(self, lateness_s: float) -> bool:
+        has_stepped = lateness_s - self._lateness_s > self._gap_s
+        if len(self._held) == 1:
+            self._usual_lateness_s = self._lateness_s
+        self._lateness_s = lateness_s
+        if lateness_s - self._usual_lateness_s <= self._gap_s:
+            return False
+        if has_stepped or lateness_s < self._least_lateness_s - _CATCHING_UP_S:
+            self._least_lateness_s, self._waiting_since = lateness_s, self._n_seen
+            if not has_stepped:
+                return True
+        n_held = sum(len(each.samples) for arrival in self._held for each in arrival.stretches)
+        return (
+            self._n_seen - self._waiting_since < _HOLD_S * self._rate_hz
+            and n_held < _LONGEST_HOLD_S * self._rate_hz
+        )
+
+    def _place_losses(self, clock: SampleClock) -> None:
+        """Each step in the lateness that was never made up is a loss."""
+        floors_s = list(accumulate((each.lateness_s for each in reversed(self._held)), min))[::-1]
+        # Until the rate is learnt, the arrivals drift away from the line without any loss.
+        explained_s = self._usual_lateness_s if self._usual_lateness_s > self._gap_s / 2 else 0.0
+        for place, floor_s in enumerate(floors_s):
+            lost_s = floor_s - explained_s
+            if lost_s <= self._gap_s:
+                continue
+            later = [each for arrival in self._held[place:] for each in arrival.stretches]
+            stretch = next((each for each in later if each.n_lost is not None), later[0])
+            if n_lost := self._count(lost_s, clock.period_s, stretch.n_lost is not None):
+                stretch.n_lost = (stretch.n_lost or 0) + n_lost
+            explained_s = floor_s
+
+    def _count(self, lost_s: float, period_s: float, is_break: bool) -> int:
+        if self._counter is not None:
+            turn_s = self._counter.modulus * period_s
+            n_turns = round(lost_s / turn_s)
+            if n_turns and abs(lost_s - n_turns * turn_s) < _NEAR_A_TURN_S:
+                return n_turns * self._counter.modulus
+            if not is_break and lost_s < _PAUSE_S:
+                return 0
+        return round(lost_s / period_s)

@@ -1,0 +1,1 @@
+"""`serve --record`: a live run, appended to an XDF file."""

@@ -1,0 +1,52 @@
+"""Puts a `status` together from the engine, the source, the recorder and the clock."""
+
+from dataclasses import replace
+
+from bci_rt.engine.engine import Engine
+from bci_rt.messages import Status
+from bci_rt.recorder.recorder import Recorder
+from bci_rt.server.health import Health
+from bci_rt.server.quality import channel_verdicts, contact_by_name
+from bci_rt.server.timing import TimingWatch
+from bci_rt.stream.source import Condition, Reporting, Source
+from bci_rt.stream.types import Block, Gap
+
+
+class Reporter:
+    """`levels` are those behind the newest status."""
+
+    def __init__(
+        self, source: Source, engine: Engine, recorder: Recorder | None, now: float
+    ) -> None:
+        self.health = Health(now)
+        self.timing = TimingWatch(engine.stream, engine.settings.max_age_s, now)
+        self.levels = engine.channel_levels()
+        self._reporting = source if isinstance(source, Reporting) else None
+        self._engine, self._recorder = engine, recorder
+
+    def note_block(self, block: Block, now: float) -> None:
+        self.health.note_block(len(block.times), now)
+        self.timing.note_block(block, now)
+
+    def note_gap(self, gap: Gap) -> None:
+        self.health.note_gap(gap.n_lost)
+        self.timing.note_gap(gap.n_lost)
+
+    def status(self, now: float, mqtt_dropped: int = 0) -> Status:
+        condition = self._reporting.condition() if self._reporting else Condition()
+        self.levels = self._engine.channel_levels()
+        quality = channel_verdicts(self._engine, self.levels, condition)
+        alarms = self.timing.alarms(now, self.health.state == "running")
+        if condition.problem:
+            alarms["source"] = condition.problem
+        if self._recorder is not None and (alarm := self._recorder.alarm(now)):
+            alarms["recording"] = alarm
+        age_s = self.timing.age_s
+        return replace(
+            self.health.report(now, quality, mqtt_dropped),
+            backlog_s=None if age_s is None else round(max(0.0, age_s), 3),
+            contact=contact_by_name(self._engine, condition),
+            battery_percent=condition.battery_percent,
+            recording=None if self._recorder is None else self._recorder.summary(),
+            alarms=alarms,
+        )

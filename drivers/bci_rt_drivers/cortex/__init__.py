@@ -1,0 +1,1 @@
+"""Emotiv's headsets, through the Cortex service."""

@@ -1,0 +1,130 @@
+"""JSON-RPC with Cortex, over a WebSocket whose certificate is verified."""
+
+import itertools
+import json
+import logging
+import ssl
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from websockets.exceptions import WebSocketException
+from websockets.sync.client import connect
+
+from bci_rt.errors import UserError
+
+# The library's debug log would hold every message, and so the secret.
+_library_logger = logging.Logger("websockets", logging.CRITICAL)
+
+_CONNECT_S = 5.0
+_ANSWER_S = 15.0
+_MOST_QUEUED = 16_384
+
+LICENCE_ADVICE = (
+    "Raw EEG needs a paid Emotiv licence, and an application that is registered for EEG access. "
+    "Check both in your Emotiv account. With an EmotivPRO licence, you can also switch on its LSL "
+    "outlet and use lsl:EmotivDataStream-EEG."
+)
+_ADVICE = {
+    **dict.fromkeys((-32002, -32016, -32024, -32027), LICENCE_ADVICE),
+    -32003: "Cortex needs the internet to check the licence.",
+    -32019: "The licence has no sessions left on this computer. Add some with emotiv?debit=10.",
+    -32021: "Check the client id and secret.",
+    -32033: "Log in to EMOTIV Launcher.",
+    -32102: "Approve this application in EMOTIV Launcher.",
+}
+
+
+class CortexLink:
+    """`secrets` are cut out of whatever Cortex says."""
+
+    def __init__(self, url: str, ca_file: Path | None, secrets: list[str]) -> None:
+        self.secrets = secrets
+        self._ids = itertools.count(1)
+        self._unasked: deque[dict[str, Any]] = deque(maxlen=_MOST_QUEUED)
+        try:
+            self._socket = connect(
+                url,
+                ssl=_tls_context(ca_file),
+                proxy=None,
+                compression=None,
+                open_timeout=_CONNECT_S,
+                close_timeout=1.0,
+                ping_interval=None,
+                max_queue=_MOST_QUEUED,
+                logger=_library_logger,
+            )
+        except ssl.SSLCertVerificationError as error:
+            raise UserError(
+                f"the certificate of {url} is not trusted ({error.verify_message}), so nothing "
+                "was sent. Give Emotiv's root certificate as emotiv?ca_file=rootCA.pem."
+            ) from None
+        except (OSError, ValueError, WebSocketException) as error:
+            raise UserError(
+                f"cannot reach Cortex at {url} ({error}). Start EMOTIV Launcher, and log in."
+            ) from None
+
+    def call(self, method: str, **parameters: Any) -> Any:
+        number = self.send(method, **parameters)
+        deadline = time.monotonic() + _ANSWER_S
+        while message := self._next(deadline - time.monotonic()):
+            if message.get("id") != number:
+                self._unasked.append(message)
+            elif "error" in message:
+                raise self.refusal(method, message["error"])
+            else:
+                return message.get("result")
+        raise UserError(f"Cortex did not answer '{method}'. Restart EMOTIV Launcher.")
+
+    def send(self, method: str, **parameters: Any) -> int:
+        number = next(self._ids)
+        request = {"jsonrpc": "2.0", "id": number, "method": method, "params": parameters}
+        try:
+            self._socket.send(json.dumps(request))
+        except WebSocketException:
+            raise ConnectionError("Cortex closed the connection") from None
+        return number
+
+    def receive(self, timeout_s: float) -> dict[str, Any] | None:
+        """The next sample or warning."""
+        return self._unasked.popleft() if self._unasked else self._next(timeout_s)
+
+    def forget_warnings(self) -> None:
+        """Those that came during the set-up may be about an earlier session."""
+        self._unasked = deque((each for each in self._unasked if "sid" in each), _MOST_QUEUED)
+
+    def refusal(self, what: str, error: Any) -> UserError:
+        said = str(error.get("message", "")).rstrip(".")
+        for secret in filter(None, self.secrets):
+            said = said.replace(secret, "***")
+        code = error.get("code")
+        return UserError(
+            f"Cortex refused '{what}': {said} (code {code}). {_ADVICE.get(code, '')}".strip()
+        )
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _next(self, timeout_s: float) -> dict[str, Any] | None:
+        try:
+            message = json.loads(self._socket.recv(max(0.0, timeout_s)))
+        except TimeoutError:
+            return None
+        except WebSocketException:
+            raise ConnectionError("Cortex closed the connection") from None
+        except ValueError:
+            message = None
+        return message if message and isinstance(message, dict) else {"unreadable": True}
+
+
+def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise UserError(
+            f"cannot read a PEM certificate from {ca_file}: {error.strerror}."
+        ) from None
+    # Python 3.13 also insists on optional extensions, which a vendor's own authority may lack.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context

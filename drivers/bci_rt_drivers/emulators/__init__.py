@@ -1,0 +1,1 @@
+"""Devices without hardware, at the level of the wire or the vendor's API."""

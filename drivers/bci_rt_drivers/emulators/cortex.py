@@ -1,0 +1,203 @@
+"""The Cortex service with one headset, as a TLS WebSocket server on loopback."""
+
+import json
+import logging
+import math
+import secrets
+import ssl
+import threading
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import trustme
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.server import ServerConnection, serve
+
+from bci_rt.stream.types import FloatArray, IndexArray, Marker
+from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt_drivers.emulators.emulator import PacedEmulator
+
+HEADSET = "EPOCPLUS-0E0E0E0E"
+LEVEL_UV, STEP_UV = 4180.0, 0.51
+
+_RATE_HZ, _MOTION_EVERY, _DEVICE_EVERY = 128, 4, 64
+_AXES = [sensor + axis for sensor in ("GYRO", "ACC", "MAG") for axis in "XYZ"]
+
+
+class _RefusalError(Exception):
+    """Its arguments are the code and the message."""
+
+
+class CortexEmulator(PacedEmulator):
+    """`has_licence`, `is_approved` and `contact` (0 to 4, by sensor) may be changed at any time."""
+
+    default_cap = "epoc"
+    most_inputs = 32
+    has_licence = is_approved = True
+    _n_to_interpolate = 0
+
+    @property
+    def source(self) -> str:
+        files = (f"{key}={quote(str(self.folder / key))}" for key in ("ca_file", "credentials"))
+        return f"emotiv?url=wss://127.0.0.1:{self._port}&{'&'.join(files)}"
+
+    def interpolate(self, n_samples: int) -> None:
+        """Flag the next samples as made up."""
+        with self.lock:
+            self._n_to_interpolate += n_samples
+
+    def _open(self, stack: ExitStack) -> None:
+        self.wearer(_RATE_HZ)
+        self.contact = dict.fromkeys(self.names, 4)
+        self.client_id, self.client_secret, self._token = (secrets.token_hex(16) for _ in range(3))
+        (self.folder / "credentials").write_text(
+            f"client_id = {self.client_id}\nclient_secret = {self.client_secret}\n"
+        )
+        authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        authority.issue_cert("localhost", "127.0.0.1").configure_cert(context)
+        authority.cert_pem.write_to_path(str(self.folder / "ca_file"))
+        self._status = "discovered"
+        self._clients: set[ServerConnection] = set()
+        self._sessions: dict[str, tuple[ServerConnection, set[str]]] = {}
+        quiet = logging.Logger("websockets", logging.CRITICAL)
+        server = serve(self._talk, "127.0.0.1", 0, ssl=context, logger=quiet, close_timeout=1)
+        self._port = server.socket.getsockname()[1]
+        thread = threading.Thread(target=server.serve_forever, name="cortex", daemon=True)
+        thread.start()
+        stack.callback(self._hang_up)
+        stack.callback(thread.join)
+        stack.callback(server.shutdown)
+
+    def _hang_up(self) -> None:
+        for client in list(self._clients):
+            client.close()
+
+    def _set_plugged(self, is_plugged: bool) -> None:
+        self._status = "discovered"
+        if not is_plugged:
+            for session, (client, _) in self._sessions.items():
+                _say(client, {"warning": {"code": 103, "message": {"headsetId": HEADSET}}})
+                _say(client, {"warning": {"code": 0, "message": {"sessionId": session}}})
+            self._sessions.clear()
+
+    def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:
+        levels = (LEVEL_UV + np.rint(samples[:, self._columns] / STEP_UV) * STEP_UV).tolist()
+        to_unix_s = time.time() - lsl_clock()
+        for number, row in zip(numbers.tolist(), levels, strict=True):
+            is_made_up = self._n_to_interpolate > 0
+            self._n_to_interpolate -= is_made_up
+            rows: dict[str, list[Any]] = {}
+            if number % _MOTION_EVERY == 0:
+                sway = 10 * math.sin(number / _RATE_HZ)
+                rows["mot"] = [number // _MOTION_EVERY % 32, 0, sway, 0, 0, 0, 0, 1, 20, 0, 40]
+            if number % _DEVICE_EVERY == 0:
+                rows["dev"] = [4, 1, [*self.contact.values(), 100], 90]
+            rows["eeg"] = [number % _RATE_HZ, int(is_made_up), *row, 0, 0, []]
+            stamp = self.time_of(number) + to_unix_s
+            for session, (client, streams) in self._sessions.items():
+                for stream in filter(streams.__contains__, rows):
+                    _say(client, {stream: rows[stream], "sid": session, "time": stamp})
+
+    def _talk(self, client: ServerConnection) -> None:
+        self._clients.add(client)
+        with suppress(ConnectionClosed):
+            for text in client:
+                with self.lock:
+                    _say(client, {"jsonrpc": "2.0", **self._answer(client, text)})
+        with self.lock:
+            self._clients.discard(client)
+            self._sessions = {
+                k: each for k, each in self._sessions.items() if each[0] is not client
+            }
+
+    def _answer(self, client: ServerConnection, text: str | bytes) -> dict[str, Any]:
+        number = None
+        try:
+            request = json.loads(text)
+            number = request["id"]
+            result = self._result(client, request["method"], request.get("params", {}))
+        except _RefusalError as refusal:
+            return {"id": number, "error": {"code": refusal.args[0], "message": refusal.args[1]}}
+        except (LookupError, TypeError, ValueError):
+            return {"id": number, "error": {"code": -32602, "message": "Invalid parameters."}}
+        return {"id": number, "result": result}
+
+    def _result(self, client: ServerConnection, method: str, given: Mapping[str, Any]) -> Any:
+        if method in ("requestAccess", "hasAccessRight", "authorize"):
+            if (given["clientId"], given["clientSecret"]) != (self.client_id, self.client_secret):
+                raise _RefusalError(-32021, "Invalid client credentials.")
+            if method != "authorize":
+                return {"accessGranted": self.is_approved, "message": ""}
+            if not self.is_approved:
+                raise _RefusalError(-32102, "The application has no access right.")
+            return {"cortexToken": self._token}
+        if method == "queryHeadsets":
+            return [self._headset()] if self.is_plugged else []
+        if method == "controlDevice":
+            if given["command"] == "connect" and given["headset"] == HEADSET and self.is_plugged:
+                self._status = "connected"
+                _say(client, {"warning": {"code": 104, "message": {"headsetId": HEADSET}}})
+            return {"command": given["command"], "message": ""}
+        if method in ("createSession", "updateSession", "subscribe", "unsubscribe"):
+            if given["cortexToken"] != self._token:
+                raise _RefusalError(-32014, "Invalid Cortex token.")
+            return self._session_result(client, method, given)
+        raise _RefusalError(-32601, "Method not found.")
+
+    def _session_result(
+        self, client: ServerConnection, method: str, given: Mapping[str, Any]
+    ) -> Any:
+        if method == "createSession":
+            if given["headset"] != HEADSET or self._status != "connected":
+                raise _RefusalError(-32004, "The headset is not available.")
+            self._sessions[session := str(uuid.uuid4())] = client, set()
+            return {"id": session, "status": "activated", "headset": self._headset()}
+        if (session := given["session"]) not in self._sessions:
+            raise _RefusalError(-32007, "The session does not exist.")
+        if method == "updateSession":
+            del self._sessions[session]
+            return {"id": session, "status": "closed"}
+        columns = self._stream_columns()
+        taken = [stream for stream in given["streams"] if stream in columns]
+        subscribed = self._sessions[session][1]
+        (subscribed.update if method == "subscribe" else subscribed.difference_update)(taken)
+        self._begin(_RATE_HZ)
+        return {
+            "success": [
+                {"streamName": each, "cols": columns[each], "sid": session} for each in taken
+            ],
+            "failure": [
+                {"streamName": each, "code": -32016, "message": "The stream is unavailable."}
+                for each in given["streams"]
+                if each not in taken
+            ],
+        }
+
+    def _stream_columns(self) -> dict[str, list[Any]]:
+        eeg = ["COUNTER", "INTERPOLATED", *self.names, "RAW_CQ", "MARKER_HARDWARE", "MARKERS"]
+        columns: dict[str, list[Any]] = {
+            "mot": ["COUNTER_MEMS", "INTERPOLATED_MEMS", *_AXES],
+            "dev": ["Battery", "Signal", [*self.names, "OVERALL"], "BatteryPercent"],
+        }
+        return {**columns, "eeg": eeg} if self.has_licence else columns
+
+    def _headset(self) -> dict[str, Any]:
+        settings = {"eegRate": _RATE_HZ, "eegRes": 14, "memsRate": 32, "mode": "EPOCPLUS"}
+        return {
+            "id": HEADSET,
+            "status": self._status,
+            "connectedBy": "dongle",
+            "sensors": self.names,
+            "motionSensors": _AXES,
+            "settings": settings,
+        }
+
+
+def _say(client: ServerConnection, message: Mapping[str, Any]) -> None:
+    with suppress(ConnectionClosed):
+        client.send(json.dumps(message))

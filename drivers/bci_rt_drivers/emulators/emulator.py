@@ -1,0 +1,170 @@
+"""What the emulators share: a device's clock, its wearer, and the faults."""
+
+import math
+import tempfile
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import ClassVar, Self
+from urllib.parse import quote
+
+import numpy as np
+
+from bci_rt.errors import UserError
+from bci_rt.stream.caps import BUILT_IN, load_cap
+from bci_rt.stream.recording import RecordingLike, open_recording
+from bci_rt.stream.types import FloatArray, IndexArray, Marker
+from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt_drivers.emulators.wearer import RecordedWearer, SimulatedWearer, Wearer
+
+_TICK_S = 0.008
+
+
+class PacedEmulator(ABC):
+    """A device that samples in real time, whether or not its samples get through.
+
+    Subclasses speak its protocol. Their methods run on the emulator's thread, or hold `lock`.
+    """
+
+    default_cap: ClassVar[str]
+    most_inputs: ClassVar[int]
+
+    def __init__(self, file: RecordingLike | None, cap: str | None, seed: int = 0) -> None:
+        self._cap = cap or self.default_cap
+        wiring = load_cap(self._cap).channels
+        if max(wiring) > self.most_inputs:
+            raise UserError(
+                f"the cap '{self._cap}' needs {max(wiring)} inputs, but this device has "
+                f"{self.most_inputs}. Choose another --cap."
+            )
+        self.n_inputs = max(wiring)
+        wired = {number: each for number, each in wiring.items() if each.type == "eeg"}
+        self.names = [each.name for each in wired.values()]
+        self._columns = [number - 1 for number in wired]
+        self._recording = None if file is None else open_recording(file)
+        self._seed = seed
+        self._wearers: dict[float, Wearer] = {}
+        self.lock = threading.RLock()
+        self.on_event: Callable[[Marker], None] = lambda event: None
+        self.is_plugged = True
+        self.rate_hz, self._origin, self._n_sampled = 0.0, math.inf, 0
+        self._n_to_drop = 0
+        self._stalled_until = self._unplugged_until = -math.inf
+        self._held: deque[tuple[IndexArray, FloatArray, list[Marker]]] = deque()
+        self._closing = threading.Event()
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bci-rt-")))
+            self._open(stack)
+            thread = threading.Thread(target=self._run, name="emulator", daemon=True)
+            thread.start()
+            stack.callback(thread.join)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._stack.close()
+
+    @property
+    @abstractmethod
+    def source(self) -> str:
+        """What to give `--source`."""
+
+    @property
+    def elapsed_s(self) -> float:
+        """The seconds of signal since it was first sampled."""
+        return self._n_sampled / self.rate_hz if self.rate_hz else 0.0
+
+    def drop(self, n_samples: int) -> None:
+        """Lose the next samples on the way."""
+        with self.lock:
+            self._n_to_drop += n_samples
+
+    def stall(self, duration_s: float) -> None:
+        """Send nothing for a while, and then all of it at once."""
+        self._stalled_until = lsl_clock() + duration_s
+
+    def unplug(self, duration_s: float) -> None:
+        """Vanish for a while."""
+        self._unplugged_until = lsl_clock() + duration_s
+
+    def see(self, label: str) -> None:
+        """Show the wearer a cue."""
+        if self.rate_hz:
+            self.wearer(self.rate_hz).see(label)
+
+    def wearer(self, rate_hz: float) -> Wearer:
+        if rate_hz not in self._wearers:
+            self._wearers[rate_hz] = (
+                SimulatedWearer(self.names, rate_hz, self._seed)
+                if self._recording is None
+                else RecordedWearer(self._recording, self.names, rate_hz)
+            )
+        return self._wearers[rate_hz]
+
+    def time_of(self, number: int) -> float:
+        return self._origin + number / self.rate_hz
+
+    def _begin(self, rate_hz: float) -> None:
+        """Start the clock. At the same rate it runs on, as the wearer does through any break."""
+        with self.lock:
+            if rate_hz != self.rate_hz:
+                self.wearer(rate_hz)
+                self.rate_hz, self._origin, self._n_sampled = rate_hz, lsl_clock(), 0
+
+    def _options(self, **options: object) -> str:
+        cap = self._cap if self._cap.casefold() in BUILT_IN else Path(self._cap).resolve()
+        pairs = {**options, "cap": cap}.items()
+        return "&".join(f"{key}={quote(str(value), safe='/:,')}" for key, value in pairs)
+
+    @abstractmethod
+    def _open(self, stack: ExitStack) -> None:
+        """Appear, and leave on the stack whatever has to be undone at the end."""
+
+    @abstractmethod
+    def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:
+        """Send `(n_samples, n_inputs)` microvolts, if anyone listens."""
+
+    @abstractmethod
+    def _set_plugged(self, is_plugged: bool) -> None: ...
+
+    def _tend(self) -> None:  # noqa: B027 (only some devices have anything to do)
+        """Called on every tick."""
+
+    def _run(self) -> None:
+        while not self._closing.wait(_TICK_S):
+            with self.lock:
+                now = lsl_clock()
+                if self.is_plugged != (now >= self._unplugged_until):
+                    self.is_plugged = not self.is_plugged
+                    self._set_plugged(self.is_plugged)
+                self._tend()
+                if self.rate_hz:
+                    self._sample(int((now - self._origin) * self.rate_hz) + 1 - self._n_sampled)
+                while self._held and (now >= self._stalled_until or not self.is_plugged):
+                    batch = self._held.popleft()
+                    if self.is_plugged:
+                        self._send(*batch)
+
+    def _sample(self, n_samples: int) -> None:
+        if n_samples <= 0:
+            return
+        first = self._n_sampled
+        self._n_sampled += n_samples
+        signal, events = self.wearer(self.rate_hz).take(n_samples)
+        events = [Marker(self.time_of(first) + each.time, each.label) for each in events]
+        for event in events:
+            self.on_event(event)
+        samples = np.zeros((n_samples, self.n_inputs))
+        samples[:, self._columns] = signal
+        n_dropped = min(self._n_to_drop, n_samples)
+        self._n_to_drop -= n_dropped
+        if n_dropped < n_samples:
+            numbers = np.arange(first + n_dropped, self._n_sampled)
+            self._held.append((numbers, samples[n_dropped:], events))

@@ -1,0 +1,1 @@
+"""g.tec's g.USBamp, through the vendor's pygds."""

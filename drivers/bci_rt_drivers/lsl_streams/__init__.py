@@ -1,0 +1,1 @@
+"""What the `lsl` source needs to know about streams."""

@@ -1,0 +1,59 @@
+"""Finding an LSL signal stream by name, and saying what there is instead."""
+
+import logging
+import time
+from contextlib import suppress
+from typing import Any
+
+from bci_rt.errors import UserError, listing, suggestion
+from bci_rt.transports.lsl_inlet import connection_errors, describe_stream, stream_watcher
+from bci_rt.transports.lsl_library import discovery_advice
+from bci_rt_drivers.lsl_streams.connection import Connection
+
+logger = logging.getLogger(__name__)
+
+_LOOK_EVERY_S = 0.05
+_TELL_AFTER_S = 2.0
+
+
+def connect(name: str, timeout_s: float) -> Connection:
+    watcher = stream_watcher()
+    started, told = time.monotonic(), False
+    while (waited_s := time.monotonic() - started) < (timeout_s if name else _TELL_AFTER_S):
+        for stream in _called(name, watcher):
+            with suppress(*connection_errors()):
+                connection = Connection(stream)
+                # Connecting took long enough for any namesake to have answered too.
+                if len(namesakes := _called(name, watcher)) > 1:
+                    raise UserError(
+                        f"{len(namesakes)} LSL streams are called '{name}': "
+                        f"{listing(map(describe_stream, namesakes))}. Stop or rename all but one."
+                    )
+                return connection
+        if waited_s > _TELL_AFTER_S and not told:
+            told = True
+            logger.info("waiting up to %g s for the LSL stream '%s'.", timeout_s, name)
+        time.sleep(_LOOK_EVERY_S)
+    visible = watcher.results()
+    problem = (
+        f"the LSL stream '{name}' was not found within {timeout_s:g} s"
+        if name
+        else "the source 'lsl' needs a stream's name, as in lsl:amp"
+    )
+    raise UserError(
+        f"{problem}. Visible streams: {listing(sorted(map(describe_stream, visible)))}."
+        f"{suggestion(name, [stream.name() for stream in visible])}\n"
+        f"Start the amplifier's program or `bci-rt replay` first. {discovery_advice()}"
+    )
+
+
+def _called(name: str, watcher: Any) -> list[Any]:
+    return [stream for stream in watcher.results() if stream.name() == name]
+
+
+def connect_again(name: str, watcher: Any) -> Connection:
+    """The newest stream of that name, since a watcher goes on listing a dead one for a while."""
+    for stream in sorted(_called(name, watcher), key=lambda each: -each.created_at()):
+        with suppress(*connection_errors()):
+            return Connection(stream)
+    raise UserError(f"no LSL stream is called '{name}'.")

@@ -1,0 +1,1 @@
+"""Boards that send packets over a serial port."""
