@@ -30,6 +30,7 @@ CONTENDERS = {
     "bare relay, no decoding": ("bare", None, "lsl"),
     "bci-rt, `--mqtt off`": ("bci-rt", None, "lsl"),
     "bci-rt, embedded broker running": ("bci-rt", "embedded", "lsl"),
+    "the same, with `--record`": ("bci-rt --record", "embedded", "lsl"),
     "pylsl + scipy + pyRiemann": ("pylsl", None, "lsl"),
     "MNE-LSL + pyRiemann": ("mne-lsl", None, "lsl"),
     "bci-rt, over MQTT, mosquitto": ("bci-rt", "mosquitto", "mqtt"),
@@ -58,12 +59,13 @@ def mqtt_receiver(stack, rig, port):
 
 
 def start(stack, rig, decider, broker, port):
-    if decider != "bci-rt":
+    if not decider.startswith("bci-rt"):
         command = [RELAYS, decider, f"{rig}-amp", rig, MODEL]
     else:
         mqtt = {None: "off", "embedded": f"embedded:{port}"}.get(broker, f"mqtt://127.0.0.1:{port}")
         command = ["-m", "bci_rt", "serve", "--source", f"lsl:{rig}-amp", "--model", MODEL]
         command += ["--rig", rig, "--mqtt", mqtt]
+        command += ["--record", SCRATCH] if decider.endswith("--record") else []
     if broker == "mosquitto":
         config = SCRATCH / "mosquitto.conf"
         config.write_text(
@@ -93,7 +95,7 @@ def one_turn(rig, contender, model, hops):
             latency = np.inf
             while latency == np.inf and (wait_s := due - clock()) > 0:
                 stamp = receive(wait_s)
-                if stamp is not None and abs(stamp - pushed) < 1e-3:
+                if stamp is not None and abs(stamp - pushed) < HOP / model.rate_hz / 2:
                     latency = clock() - pushed
             if number >= WARM_UP_HOPS:
                 latencies.append(1000 * latency)

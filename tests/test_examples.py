@@ -1,9 +1,16 @@
+import json
+import os
+import socket
+import struct
 import sys
+import time
 from pathlib import Path
+
+import numpy as np
 
 import bci_rt
 from support.clients import serving
-from support.processes import wait_for
+from support.processes import free_port, wait_for
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -20,3 +27,26 @@ def test_print_commands(programs, files, model, name):
     with serving(source, model, settings, rig=name, mqtt="off"):
         client = programs.launch(sys.executable, EXAMPLES / "print_commands.py", name)
         assert wait_for(lambda: client.out.split(), "a command")[1] in ("left", "right")
+
+
+def test_a_third_partys_driver_is_found_through_its_entry_point(programs, tmp_path, monkeypatch):
+    (package := tmp_path / "udp_driver-1.dist-info").mkdir()
+    (package / "METADATA").write_text("Name: udp-driver\nVersion: 1\n")
+    (package / "entry_points.txt").write_text("[bci_rt.sources]\nudp = udp_driver:open_source\n")
+    (tmp_path / "my.toml").write_text('channels = ["C3", "Cz", "C4", "Pz"]')
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}{os.pathsep}{EXAMPLES}")
+    port, rng = free_port(), np.random.default_rng(0)
+    checking = programs.start(
+        "check", "--source", f"udp:{port}", "--cap", "my.toml", "--duration", 2, "--json"
+    )
+    with socket.socket(type=socket.SOCK_DGRAM) as amplifier:
+        started, number = time.monotonic(), 0
+        while checking.poll() is None:
+            number += 1
+            time.sleep(max(0, started + number / 250 - time.monotonic()))
+            datagram = struct.pack("<B4h", number % 256, *rng.integers(-200, 200, 4))
+            amplifier.sendto(datagram, ("127.0.0.1", port))
+    found = json.loads(checking.out)
+    assert (found["channels"][0]["name"], found["channels"][0]["quality"]) == ("C3", "ok")
+    assert found["status"]["samples"] > 400
+    assert len((EXAMPLES / "udp_driver.py").read_text("utf-8").splitlines()) < 60

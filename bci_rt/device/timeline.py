@@ -113,15 +113,11 @@ class Timeline:
         self._lateness_s = lateness_s
         if lateness_s - self._usual_lateness_s <= self._gap_s:
             return False
-        if has_stepped or lateness_s < self._least_lateness_s - _CATCHING_UP_S:
+        # Losses that follow each other closely would otherwise keep the samples back for ever.
+        is_patient = self._held[-1].time - self._held[0].time < _LONGEST_HOLD_S
+        if (has_stepped and is_patient) or lateness_s < self._least_lateness_s - _CATCHING_UP_S:
             self._least_lateness_s, self._waiting_since = lateness_s, self._n_seen
-            if not has_stepped:
-                return True
-        n_held = sum(len(each.samples) for arrival in self._held for each in arrival.stretches)
-        return (
-            self._n_seen - self._waiting_since < _HOLD_S * self._rate_hz
-            and n_held < _LONGEST_HOLD_S * self._rate_hz
-        )
+        return self._n_seen - self._waiting_since < _HOLD_S * self._rate_hz
 
     def _place_losses(self, clock: SampleClock) -> None:
         """Each step in the lateness that was never made up is a loss."""

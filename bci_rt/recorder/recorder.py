@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ class Recorder:
         self._file = GrowingFile(path, self._layout.opening)
         self._queue: deque[Entry] = deque()
         self._n_unrecorded = self._n_skipped = self._n_refused = 0
+        self._written_at = time.monotonic()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="record")
         self._thread.start()
@@ -41,10 +43,9 @@ class Recorder:
             self._n_unrecorded, self._n_refused = self._n_unrecorded + self._n_refused, 0
         self._queue.append(entry)
 
-    def alarm(self, now: float) -> str | None:
+    def alarm(self) -> str | None:
         file, problem = self._file, self._file.problem
-        oldest = self._oldest_time()
-        if problem is None and oldest is not None and now - oldest > _HUNG_AFTER_S:
+        if problem is None and time.monotonic() - self._written_at > _HUNG_AFTER_S:
             problem = "the disk does not answer"
         n_missing = self._n_unrecorded + self._n_refused
         if problem is None:
@@ -60,18 +61,13 @@ class Recorder:
         self._thread.join()
         logger.info("recorded %.1f MB to %s.", self._file.n_bytes / 1e6, self._file.path)
 
-    def _oldest_time(self) -> float | None:
-        try:
-            return self._queue[0][1]
-        except IndexError:
-            return None
-
     def _run(self) -> None:
         n_writes = 0
         while not self._closing.wait(_WRITE_EVERY_S):
             n_writes += 1
             boundary = b"" if n_writes % _WRITES_PER_BOUNDARY else xdf.boundary()
             self._file.append(self._encode_queued() + boundary)
+            self._written_at = time.monotonic()
         self._file.append(self._encode_queued() + self._layout.closing())
         self._file.close()
 

@@ -39,7 +39,7 @@ class Reporter:
         alarms = self.timing.alarms(now, self.health.state == "running")
         if condition.problem:
             alarms["source"] = condition.problem
-        if self._recorder is not None and (alarm := self._recorder.alarm(now)):
+        if self._recorder is not None and (alarm := self._recorder.alarm()):
             alarms["recording"] = alarm
         age_s = self.timing.age_s
         return replace(

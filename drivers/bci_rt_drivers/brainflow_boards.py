@@ -25,7 +25,6 @@ _RING_SAMPLES = 45_000
 _COUNTERS = {
     "synthetic": (256, 1),
     "cyton": (256, 1),
-    "cyton_wifi": (256, 1),
     "cyton_daisy": (256, 2),
     "unicorn": (2**32, 1),
 }

@@ -4,6 +4,8 @@ import threading
 from contextlib import closing, contextmanager
 
 import numpy as np
+import pylsl
+import pyxdf
 
 import bci_rt
 from bci_rt.plugins import load_plugin
@@ -85,3 +87,32 @@ def place_in(signal, samples):
     """The row of a played signal at which some samples of it begin, whatever their level."""
     views = np.lib.stride_tricks.sliding_window_view(signal, samples[:16].shape)[:, 0]
     return int((views - samples[:16]).std(axis=(1, 2)).argmin())
+
+
+class Scripted:
+    """A source that plays a script at full speed, and steps LSL's clock as it goes.
+
+    A block comes paired with its age: how long after its last sample it arrives.
+    """
+
+    def __init__(self, spec, script, monkeypatch):
+        self.spec, self._script, self._now = spec, iter(script), pylsl.local_clock()
+        monkeypatch.setattr(pylsl, "local_clock", lambda: self._now)
+
+    def read(self, timeout_s):
+        item = next(self._script, EOFError)
+        if item is EOFError:
+            raise EOFError
+        if isinstance(item, tuple):
+            item, age_s = item
+            self._now = item.times.item(-1) + age_s
+        return item
+
+    def close(self):
+        pass
+
+
+def xdf_streams(path):
+    """What pyxdf reads with its defaults, by the last part of each stream's name."""
+    streams, header = pyxdf.load_xdf(path)
+    return {each["info"]["name"][0].rpartition(".")[2]: each for each in streams}, header

@@ -8,7 +8,7 @@ from pathlib import Path
 from bci_rt.errors import UserError
 from bci_rt.settings import read_text
 
-_LINE = re.compile(r"""\W*(?:export\s+)?([\w-]+)["']?\s*[=:]\s*["']?([^\s"',]*)""")
+_PAIR = re.compile(r"""([\w-]{1,40})["']?\s*[=:]\s*["']?([^\s"',]*)""")
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +24,7 @@ def load_credentials(file: Path | None) -> Credentials:
         pairs = [pair for pair in os.environ.items() if pair[0].upper().startswith("EMOTIV_")]
     else:
         lines = (line for line in read_text(file).splitlines() if not line.lstrip().startswith("#"))
-        pairs = [(found[1], found[2]) for line in lines if (found := _LINE.match(line))]
+        pairs = [(found[1], found[2]) for line in lines for found in _PAIR.finditer(line)]
     values = {
         re.sub("[_-]", "", key.casefold()).removeprefix("emotiv"): value.strip()
         for key, value in pairs

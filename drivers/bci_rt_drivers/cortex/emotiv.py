@@ -121,7 +121,7 @@ class Emotiv:
         while len(messages) < _MOST_AT_ONCE and self._ending is None:
             try:
                 message = self._link.receive(0.0 if messages else timeout_s)
-            except ConnectionError as error:
+            except OSError as error:
                 self._ending, message = str(error), None
             if message is None:
                 break

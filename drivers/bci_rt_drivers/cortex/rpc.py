@@ -2,22 +2,15 @@
 
 import itertools
 import json
-import logging
 import ssl
 import time
 from collections import deque
 from pathlib import Path
 from typing import Any
 
-from websockets.exceptions import WebSocketException
-from websockets.sync.client import connect
-
 from bci_rt.errors import UserError
+from bci_rt_drivers.cortex.websocket import WebSocket
 
-# The library's debug log would hold every message, and so the secret.
-_library_logger = logging.Logger("websockets", logging.CRITICAL)
-
-_CONNECT_S = 5.0
 _ANSWER_S = 15.0
 _MOST_QUEUED = 16_384
 
@@ -44,23 +37,13 @@ class CortexLink:
         self._ids = itertools.count(1)
         self._unasked: deque[dict[str, Any]] = deque(maxlen=_MOST_QUEUED)
         try:
-            self._socket = connect(
-                url,
-                ssl=_tls_context(ca_file),
-                proxy=None,
-                compression=None,
-                open_timeout=_CONNECT_S,
-                close_timeout=1.0,
-                ping_interval=None,
-                max_queue=_MOST_QUEUED,
-                logger=_library_logger,
-            )
+            self._socket = WebSocket(url, _tls_context(ca_file))
         except ssl.SSLCertVerificationError as error:
             raise UserError(
                 f"the certificate of {url} is not trusted ({error.verify_message}), so nothing "
                 "was sent. Give Emotiv's root certificate as emotiv?ca_file=rootCA.pem."
             ) from None
-        except (OSError, ValueError, WebSocketException) as error:
+        except (OSError, ValueError) as error:
             raise UserError(
                 f"cannot reach Cortex at {url} ({error}). Start EMOTIV Launcher, and log in."
             ) from None
@@ -80,10 +63,7 @@ class CortexLink:
     def send(self, method: str, **parameters: Any) -> int:
         number = next(self._ids)
         request = {"jsonrpc": "2.0", "id": number, "method": method, "params": parameters}
-        try:
-            self._socket.send(json.dumps(request))
-        except WebSocketException:
-            raise ConnectionError("Cortex closed the connection") from None
+        self._socket.send(json.dumps(request))
         return number
 
     def receive(self, timeout_s: float) -> dict[str, Any] | None:
@@ -107,12 +87,10 @@ class CortexLink:
         self._socket.close()
 
     def _next(self, timeout_s: float) -> dict[str, Any] | None:
-        try:
-            message = json.loads(self._socket.recv(max(0.0, timeout_s)))
-        except TimeoutError:
+        if (text := self._socket.receive(timeout_s)) is None:
             return None
-        except WebSocketException:
-            raise ConnectionError("Cortex closed the connection") from None
+        try:
+            message = json.loads(text)
         except ValueError:
             message = None
         return message if message and isinstance(message, dict) else {"unreadable": True}

@@ -1,5 +1,6 @@
 """The Cortex service with one headset, as a TLS WebSocket server on loopback."""
 
+import asyncio
 import json
 import logging
 import math
@@ -9,14 +10,14 @@ import threading
 import time
 import uuid
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 import trustme
+from websockets.asyncio.server import Server, ServerConnection, broadcast, serve
 from websockets.exceptions import ConnectionClosed
-from websockets.sync.server import ServerConnection, serve
 
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
 from bci_rt.transports.lsl_library import lsl_clock
@@ -62,27 +63,47 @@ class CortexEmulator(PacedEmulator):
         authority.issue_cert("localhost", "127.0.0.1").configure_cert(context)
         authority.cert_pem.write_to_path(str(self.folder / "ca_file"))
         self._status = "discovered"
-        self._clients: set[ServerConnection] = set()
         self._sessions: dict[str, tuple[ServerConnection, set[str]]] = {}
-        quiet = logging.Logger("websockets", logging.CRITICAL)
-        server = serve(self._talk, "127.0.0.1", 0, ssl=context, logger=quiet, close_timeout=1)
-        self._port = server.socket.getsockname()[1]
-        thread = threading.Thread(target=server.serve_forever, name="cortex", daemon=True)
+        self._loop = loop = stack.enter_context(closing(asyncio.new_event_loop()))
+        thread = threading.Thread(target=loop.run_forever, name="cortex", daemon=True)
         thread.start()
-        stack.callback(self._hang_up)
         stack.callback(thread.join)
-        stack.callback(server.shutdown)
+        stack.callback(loop.call_soon_threadsafe, loop.stop)
+        self._server = asyncio.run_coroutine_threadsafe(self._listen(context), loop).result()
+        self._port = next(iter(self._server.sockets)).getsockname()[1]
+        stack.callback(lambda: asyncio.run_coroutine_threadsafe(self._shut(), loop).result())
 
-    def _hang_up(self) -> None:
-        for client in list(self._clients):
-            client.close()
+    def hang_up(self) -> None:
+        """Close every connection, as Cortex does when it restarts."""
+        for client in self._server.connections:
+            asyncio.run_coroutine_threadsafe(client.close(), self._loop)
+
+    async def _listen(self, context: ssl.SSLContext) -> Server:
+        quiet = logging.Logger("websockets", logging.CRITICAL)
+        return await serve(
+            self._talk,
+            "127.0.0.1",
+            0,
+            ssl=context,
+            logger=quiet,
+            ping_interval=None,
+            close_timeout=1,
+        )
+
+    async def _shut(self) -> None:
+        self._server.close()
+        await self._server.wait_closed()
+
+    def _say(self, client: ServerConnection, message: Mapping[str, Any]) -> None:
+        with suppress(RuntimeError):  # The loop has ended.
+            self._loop.call_soon_threadsafe(broadcast, [client], json.dumps(message))
 
     def _set_plugged(self, is_plugged: bool) -> None:
         self._status = "discovered"
         if not is_plugged:
             for session, (client, _) in self._sessions.items():
-                _say(client, {"warning": {"code": 103, "message": {"headsetId": HEADSET}}})
-                _say(client, {"warning": {"code": 0, "message": {"sessionId": session}}})
+                self._say(client, {"warning": {"code": 103, "message": {"headsetId": HEADSET}}})
+                self._say(client, {"warning": {"code": 0, "message": {"sessionId": session}}})
             self._sessions.clear()
 
     def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:
@@ -101,16 +122,14 @@ class CortexEmulator(PacedEmulator):
             stamp = self.time_of(number) + to_unix_s
             for session, (client, streams) in self._sessions.items():
                 for stream in filter(streams.__contains__, rows):
-                    _say(client, {stream: rows[stream], "sid": session, "time": stamp})
+                    self._say(client, {stream: rows[stream], "sid": session, "time": stamp})
 
-    def _talk(self, client: ServerConnection) -> None:
-        self._clients.add(client)
+    async def _talk(self, client: ServerConnection) -> None:
         with suppress(ConnectionClosed):
-            for text in client:
+            async for text in client:
                 with self.lock:
-                    _say(client, {"jsonrpc": "2.0", **self._answer(client, text)})
+                    self._say(client, {"jsonrpc": "2.0", **self._answer(client, text)})
         with self.lock:
-            self._clients.discard(client)
             self._sessions = {
                 k: each for k, each in self._sessions.items() if each[0] is not client
             }
@@ -141,7 +160,7 @@ class CortexEmulator(PacedEmulator):
         if method == "controlDevice":
             if given["command"] == "connect" and given["headset"] == HEADSET and self.is_plugged:
                 self._status = "connected"
-                _say(client, {"warning": {"code": 104, "message": {"headsetId": HEADSET}}})
+                self._say(client, {"warning": {"code": 104, "message": {"headsetId": HEADSET}}})
             return {"command": given["command"], "message": ""}
         if method in ("createSession", "updateSession", "subscribe", "unsubscribe"):
             if given["cortexToken"] != self._token:
@@ -196,8 +215,3 @@ class CortexEmulator(PacedEmulator):
             "motionSensors": _AXES,
             "settings": settings,
         }
-
-
-def _say(client: ServerConnection, message: Mapping[str, Any]) -> None:
-    with suppress(ConnectionClosed):
-        client.send(json.dumps(message))

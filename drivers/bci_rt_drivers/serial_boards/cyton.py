@@ -118,10 +118,10 @@ class Cyton:
         self._port.write(b"s")
         time.sleep(_SETTLE_S)
         self._port.discard()
-        if b"Daisy" in self._ask("v"):
-            # With a Daisy, every other packet would hold other channels.
+        self._ask("v")
+        # With a Daisy in use, every other packet would hold other channels.
+        if b"daisy removed" in self._ask("c", needs_answer=False).lower():
             logger.warning("the Daisy is left unused. For 16 channels, use brainflow:cyton_daisy.")
-            self._ask("c", needs_answer=False)
         self._ask("d", needs_answer=False)
         if gain != GAINS[-1]:
             for channel in range(1, 9):

@@ -74,8 +74,9 @@ class Framer:
         end = start + layout.size
         following = layout.pattern.match(buffer, end)
         is_familiar = not layout.has_footer or buffer[end - 1] == self._footer
-        if counter == self._expected and is_familiar:
-            return following is not None or not self._is_cut_short(buffer, start, counter)
+        is_expected = counter == self._expected and is_familiar
+        if is_expected and (following or not self._is_cut_short(buffer, start, counter)):
+            return True
         if len(buffer) < end + layout.size:
             return None
         if following is None:
@@ -83,7 +84,7 @@ class Framer:
         return self._in_step or self._follows(buffer, end, counter)
 
     def _is_cut_short(self, buffer: bytes, start: int, counter: int) -> bool:
-        """Whether the next packet begins inside this one."""
+        """Whether the next packet seems to begin inside this one."""
         layout = self._layout
         inner = layout.pattern.search(buffer, start + 1, start + 2 * layout.size - 1)
         return inner is not None and self._follows(buffer, inner.start(), counter)
