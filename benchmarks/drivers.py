@@ -83,7 +83,7 @@ def cortex_case(size):
 
         def parse(data):
             protocol.receive_data(data)
-            messages = [json.loads(each.data) for each in protocol.events_received()]
+            messages = [json.loads(each.data.decode()) for each in protocol.events_received()]
             block, counters, _ = parser.parse(messages)
             table = block.samples
             return bci_rt.Packets(table[:, :-1], counters, table[:, -1:], stamps=block.times)

@@ -37,30 +37,34 @@ class SampleClock:
         """How far an arrival lies above the line."""
         return arrival - self._time_of(number)
 
-    def observe(self, number: int, arrival: float) -> None:
+    def observe(self, number: int, arrival: float) -> float:
+        """Learn from an arrival, and give its lateness under what has been learnt."""
         lateness_s = self.lateness_s(number, arrival)
         if arrival >= self._bucket_end:
             self._buckets.append(self._earliest)
             self._earliest, self._bucket_end = (number, arrival), arrival + _BUCKET_S
             self._fit()
+            lateness_s = self.lateness_s(number, arrival)
         elif lateness_s <= self.lateness_s(*self._earliest):
             self._earliest = number, arrival
-        if self.lateness_s(number, arrival) < 0:
+        if lateness_s < 0:
             self._anchor = number, arrival
+        return max(0.0, lateness_s)
 
     def stamp(self, first: int, n_samples: int, continues: bool) -> FloatArray:
         """The times of consecutive samples. After a break they start on the line itself."""
         before = self.newest_time
-        if not continues:
+        if not continues or before == -math.inf:
             before = max(before, self._time_of(first - 1))
         span_s = n_samples * self.period_s
         error_s = self._time_of(first + n_samples - 1) - (before + span_s)
         if error_s > -_MOST_AHEAD_S:
             error_s *= min(1.0, span_s / _SLEW_S)
         step_s = max((span_s + error_s) / n_samples, _LEAST_STEP_S)
-        times = before + step_s * np.arange(1.0, n_samples + 1)
-        self.newest_time = times.item(-1)
-        return times
+        self.newest_time = before + step_s * n_samples
+        if n_samples == 1:
+            return np.array([self.newest_time])
+        return before + step_s * np.arange(1.0, n_samples + 1)
 
     def _time_of(self, number: int) -> float:
         return self._anchor[1] + (number - self._anchor[0]) * self.period_s

@@ -27,7 +27,7 @@ class PacketCounter:
     def __init__(self, modulus: int) -> None:
         self.modulus = modulus
         self._capacity = min(modulus, _MOST_REMEMBERED)
-        self._expected: int | None = None
+        self._expected = 0
         self._recent: RingBuffer | None = None
         self._n_unbroken = 0
         self._told_of_repeats = False
@@ -41,20 +41,27 @@ class PacketCounter:
         if len(counters) > 1:
             steps = (counters[1:] - counters[:-1]) % self.modulus
             breaks = ((steps != 1).nonzero()[0] + 1).tolist()
+        if not breaks and not self._n_skipped(counters.item(0)):
+            return [self._take(self._recent, samples, counters.item(0))]
         stretches = []
         for start, stop in zip([0, *breaks], [*breaks, len(counters)], strict=True):
             while start < stop and self._is_repeat(samples[start], counters.item(start)):
                 start += 1
             if start < stop:
-                n_lost = self._n_skipped(counters.item(start))
-                stretches.append(Stretch(samples[start:stop], n_lost or None))
-                self._recent.write(samples[max(start, stop - self._capacity) : stop])
-                self._n_unbroken = stop - start + (0 if n_lost else self._n_unbroken)
-                self._expected = (counters.item(stop - 1) + 1) % self.modulus
+                stretches.append(
+                    self._take(self._recent, samples[start:stop], counters.item(start))
+                )
         return stretches
 
+    def _take(self, recent: RingBuffer, samples: FloatArray, first_counter: int) -> Stretch:
+        n_lost = self._n_skipped(first_counter)
+        recent.write(samples[-self._capacity :])
+        self._n_unbroken = len(samples) + (0 if n_lost else self._n_unbroken)
+        self._expected = (first_counter + len(samples)) % self.modulus
+        return Stretch(samples, n_lost or None)
+
     def _n_skipped(self, counter: int) -> int:
-        return (counter - (self._expected or 0)) % self.modulus
+        return (counter - self._expected) % self.modulus
 
     def _is_repeat(self, sample: FloatArray, counter: int) -> bool:
         """A counter that steps back looks like a long loss, until the values are compared."""

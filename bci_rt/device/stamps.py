@@ -124,7 +124,7 @@ class SenderStamps:
         steps_s: list[float],
         counters: IndexArray | None,
     ) -> list[Block | Gap]:
-        if steps_s:
+        if steps_s and not (self._is_forced and self._smoothing):
             self._judge(steps_s)
         self._previous = times.item(-1)
         items: list[Block | Gap] = []

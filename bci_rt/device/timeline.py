@@ -65,6 +65,8 @@ class Timeline:
         clock = self._clock = self._clock or SampleClock(self._rate_hz, self._n_seen - 1, arrival)
         self._doubt_counter(clock, stretches, arrival)
         lateness_s = clock.lateness_s(self._n_seen - 1, arrival)
+        if not self._held and lateness_s - self._lateness_s <= self._gap_s:
+            return self._give(clock, stretches, arrival)
         self._held.append(_Arrival(stretches, arrival, lateness_s))
         if self._must_wait(lateness_s):
             return []
@@ -72,27 +74,27 @@ class Timeline:
 
     def flush(self) -> list[Block | Gap]:
         """Give up waiting, and hand over what is held."""
-        clock, items = self._clock, list[Block | Gap]()
-        if clock is None or not self._held:
-            return items
+        if self._clock is None or not self._held:
+            return []
         if self._held[-1].lateness_s - self._usual_lateness_s > self._gap_s:
-            self._place_losses(clock)
-        held, self._held, self._n_seen = self._held, [], self._n_given
-        for arrival in held:
-            for stretch in arrival.stretches:
-                self._n_seen += len(stretch.samples) + (stretch.n_lost or 0)
+            self._place_losses(self._clock)
+        held, self._held = self._held, []
+        stretches = [stretch for arrival in held for stretch in arrival.stretches]
         # A backlog says nothing about the device's clock, except where it ends.
-        clock.observe(self._n_seen - 1, held[-1].time)
-        self._lateness_s = clock.lateness_s(self._n_seen - 1, held[-1].time)
-        for arrival in held:
-            for stretch in arrival.stretches:
-                if stretch.n_lost is not None:
-                    items.append(Gap(stretch.n_lost))
-                    self._n_given += stretch.n_lost
-                continues = stretch.n_lost is None and clock.newest_time > -math.inf
-                times = clock.stamp(self._n_given, len(stretch.samples), continues)
-                items.append(Block(stretch.samples, times))
-                self._n_given += len(times)
+        return self._give(self._clock, stretches, held[-1].time)
+
+    def _give(
+        self, clock: SampleClock, stretches: list[Stretch], arrival: float
+    ) -> list[Block | Gap]:
+        self._lateness_s = clock.observe(self._n_seen - 1, arrival)
+        items: list[Block | Gap] = []
+        for stretch in stretches:
+            if stretch.n_lost is not None:
+                items.append(Gap(stretch.n_lost))
+                self._n_given += stretch.n_lost
+            times = clock.stamp(self._n_given, len(stretch.samples), stretch.n_lost is None)
+            items.append(Block(stretch.samples, times))
+            self._n_given += len(times)
         return items
 
     def _doubt_counter(self, clock: SampleClock, stretches: list[Stretch], arrival: float) -> None:
@@ -132,6 +134,7 @@ class Timeline:
             stretch = next((each for each in later if each.n_lost is not None), later[0])
             if n_lost := self._count(lost_s, clock.period_s, stretch.n_lost is not None):
                 stretch.n_lost = (stretch.n_lost or 0) + n_lost
+                self._n_seen += n_lost
             explained_s = floor_s
 
     def _count(self, lost_s: float, period_s: float, is_break: bool) -> int:

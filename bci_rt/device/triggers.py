@@ -16,7 +16,7 @@ class TriggerEdges:
         """`values` is `(n_samples, n_inputs)`."""
         previous = values[:1] if self._previous is None else self._previous
         self._previous = values[-1:]
-        if not values.any():
+        if not np.count_nonzero(values):
             return []
         changed = values != np.concatenate((previous, values[:-1]))
         rows, columns = np.nonzero(changed & (values != 0) & np.isfinite(values))

@@ -90,7 +90,7 @@ class CortexLink:
         if (text := self._socket.receive(timeout_s)) is None:
             return None
         try:
-            message = json.loads(text)
+            message = json.loads(text.decode())
         except ValueError:
             message = None
         return message if message and isinstance(message, dict) else {"unreadable": True}
