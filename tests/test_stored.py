@@ -13,7 +13,9 @@ import bci_rt
 from bci_rt.model.recipe import load_recipe
 from bci_rt.server.config import load_config
 from bci_rt.settings import read_toml
-from support.signals import probabilities, stream_spec
+from bci_rt.stream.caps import load_cap
+from support.signals import decisions, probabilities, stream_spec
+from support.sources import joined, only, xdf_streams
 
 V1 = Path(__file__).parent / "stored" / "v1"
 
@@ -44,3 +46,32 @@ def test_a_recipe_of_format_1_keeps_its_meaning(runs):
 def test_a_configuration_of_format_1_keeps_every_setting():
     expected = read_toml(V1 / "serve.toml") | {"model": [str(V1 / "default.model")]}
     assert expected.items() <= load_config(V1 / "serve.toml", {}).model_dump(mode="json").items()
+
+
+def test_a_recording_of_format_1_opens_whole_and_gives_its_live_decisions():
+    recording = bci_rt.open_recording(V1 / "recording.xdf")
+    items = list(recording.blocks())
+    kept = np.r_[:40, 48:560]
+    np.testing.assert_allclose(joined(items)[0], chords().samples[kept], atol=1e-9)
+    np.testing.assert_allclose(joined(items)[1], kept / 160)
+    assert (recording.spec.channels, only(bci_rt.Gap, items)) == (
+        stream_spec().channels,
+        [bci_rt.Gap(8)],
+    )
+    assert recording.events == [bci_rt.Marker(pytest.approx(1.0), "left", 2.0)]
+    texts = xdf_streams(V1 / "recording.xdf")[0]["messages"]["time_series"]
+    live = [each for (text,) in texts if (each := json.loads(text))["kind"] == "decision"]
+    again = decisions(bci_rt.decode(recording, V1 / "default.model"))
+    assert [each.quality for each in again] == [each["quality"] for each in live]
+    assert {each.quality for each in again} == {"gap", "ok", "stale"}
+    expected = [list(each["probabilities"].values()) for each in live]
+    np.testing.assert_allclose(probabilities(again), expected, atol=1e-6)
+
+
+def test_a_cap_of_format_1_keeps_its_wiring():
+    assert load_cap(str(V1 / "cap.toml")).channels == {
+        1: bci_rt.Channel("C3"),
+        3: bci_rt.Channel("C4"),
+        7: bci_rt.Channel("left eye", "eog"),
+        8: bci_rt.Channel("Cz"),
+    }

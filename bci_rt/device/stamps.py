@@ -8,6 +8,7 @@ from bci_rt.device.timeline import Timeline
 from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray
 
 _EXACT_S = 2e-5
+_WHOLE_S = 1e-6
 _EXACT_FOR_S = 1.0
 # Roughness counts the blocks with a step that is off by half a sample, and fades.
 _FADE_S = 2.0
@@ -73,7 +74,7 @@ class SenderStamps:
         if self._smoothing or not self._step_s or self._exact_for_s < _EXACT_FOR_S:
             return 0
         n_steps = round(step_s / self._step_s)
-        return max(0, n_steps - 1) if abs(step_s - n_steps * self._step_s) < _EXACT_S else 0
+        return max(0, n_steps - 1) if abs(step_s - n_steps * self._step_s) < _WHOLE_S else 0
 
     def _take_apart(
         self, block: Block, now: float, counters: IndexArray | None

@@ -7,7 +7,7 @@ import numpy as np
 from bci_rt.messages import OK
 from bci_rt.stream.types import FloatArray
 
-# Scalp EEG has 2 to 10 µV above 15 Hz. More is muscle, or an electrode with poor contact.
+# Scalp EEG has 1 to 15 µV above 15 Hz. More is muscle, or an electrode with poor contact.
 NOISY_UV = 25.0
 MAINS_UV = 30.0
 

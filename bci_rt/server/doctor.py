@@ -90,7 +90,7 @@ def _qt() -> Finding:
     try:
         version = metadata.version("PySide6-Essentials")
     except metadata.PackageNotFoundError:
-        return Finding("Qt", "absent", "not installed", "For windows: pip install 'bci-rt[gui]'")
+        return Finding("Qt", "absent", "not installed", "Optional: pip install 'bci-rt[gui]'")
     # In a child, because Qt ends the process when it cannot start.
     code = "from PySide6.QtWidgets import QApplication; QApplication([])"
     try:

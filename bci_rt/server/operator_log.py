@@ -20,6 +20,7 @@ class OperatorLog:
         self._told_state = "starting"
         self._told_at: dict[tuple[str, ...], float] = {}
         self._running_since = math.inf
+        self._bad_since: dict[str, float] = {}
         self._told_gaps = 0
         self._told_good = self._had_disk_alarm = False
 
@@ -57,11 +58,14 @@ class OperatorLog:
         self._had_disk_alarm = "recording" in status.alarms
 
     def _tell_quality(self, status: Status) -> None:
+        """A swallow makes a channel noisy for a moment, which is not worth a warning."""
         bad = {name: reason for name, reason in (status.quality or {}).items() if reason != OK}
+        self._bad_since = {name: self._bad_since.get(name, status.time) for name in bad}
         news = [
             f"{name} ({reason})"
             for name, reason in bad.items()
-            if self._is_news(status.time, "channel", name)
+            if (reason != "noisy" or status.time - self._bad_since[name] > _JUDGED_AFTER_S)
+            and self._is_news(status.time, "channel", name)
         ]
         if news:
             self._told_good = False

@@ -11,6 +11,7 @@ SPEED_RANGE = (0.1, 1000.0)
 _BLOCK_S = 1 / 32
 # LSL has no word for a gap. Receivers see one as a step in the time stamps of at least this.
 _PAUSE_AT_GAP_S = 0.25
+_SEEN_EXACT_S = 1.1
 
 
 class Playback:
@@ -67,7 +68,9 @@ class Playback:
                     stamp = origin + item.time / self._speed
                     yield stamp, Marker(stamp, item.label, item.duration_s / self._speed)
                 else:
-                    origin += _PAUSE_AT_GAP_S
+                    # A counted loss shows in the stamps, once a reader has seen that they are exact.
+                    if not item.n_lost or due - origin < _SEEN_EXACT_S:
+                        origin += _PAUSE_AT_GAP_S
                     yield due, item
 
     def _sequence(self) -> Iterator[Recording]:

@@ -149,7 +149,7 @@ class Emotiv:
         )
         self._session = {"cortexToken": token, "session": session["id"]}
         undo.callback(self._end_session)
-        has_motion = options.motion and headset["settings"].get("memsRate", 0) > 0
+        has_motion = options.motion and headset["settings"].get("memsRate") != 0
         streams = ["eeg", "dev", "mot"] if has_motion else ["eeg", "dev"]
         self._link.forget_warnings()
         answer = self._link.call("subscribe", **self._session, streams=streams)

@@ -64,8 +64,11 @@ class Port:
 
     def read(self, wait: bool = True) -> bytes:
         """All that has arrived. With `wait`, it gives the first byte up to 20 ms to come."""
-        first = self._serial.read(1) if wait else b""
-        return first + self._serial.read(self._serial.in_waiting)
+        try:
+            first = self._serial.read(1) if wait else b""
+            return first + self._serial.read(self._serial.in_waiting)
+        except OSError as error:
+            raise OSError(f"the port {self._serial.port} has gone") from error
 
     def discard(self) -> None:
         while self.read(wait=False):

@@ -20,7 +20,10 @@ class Logistic(Step):
     c: float = Field(default=1.0, gt=0)
 
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
-        classifier = LogisticRegression(C=self.c, class_weight="balanced", max_iter=1000)
+        classifier = LogisticRegression(class_weight="balanced", max_iter=1000)
+        # scikit-learn 1.10 replaces C by its inverse.
+        has_alpha = "alpha" in classifier.get_params()
+        classifier.set_params(**{"alpha": 1 / self.c} if has_alpha else {"C": self.c})
         return (*chain, compile_linear(classifier.fit(data.transform(chain), data.labels)))
 
 
