@@ -68,7 +68,7 @@ class Playback:
                     stamp = origin + item.time / self._speed
                     yield stamp, Marker(stamp, item.label, item.duration_s / self._speed)
                 else:
-                    # A counted loss shows in the stamps, once a reader has seen that they are exact.
+                    # A counted loss shows in the stamps, once a reader has found them exact.
                     if not item.n_lost or due - origin < _SEEN_EXACT_S:
                         origin += _PAUSE_AT_GAP_S
                     yield due, item

@@ -45,7 +45,7 @@ class SenderClock:
         correction_s = inlet.time_correction(CONNECT_TIMEOUT_S)
         # On one computer the measured correction is only noise, and exact stamps are worth more.
         here = stream.hostname() == socket.gethostname() and abs(correction_s) < _SAME_CLOCK_S
-        self._follows_correction = not here
+        self._follows_correction = self._is_remote = not here
         self._offset_s: float | None = None
 
     def offset_s(self, first_stamp: float, last_stamp: float) -> float:
@@ -61,7 +61,7 @@ class SenderClock:
         time = stamp + self.offset_s(stamp, stamp)
         if abs(time - lsl_clock()) < _JUMP_S:
             return time
-        self._offset_s = None
+        self._offset_s, self._follows_correction = None, self._is_remote
         return stamp + self.offset_s(stamp, stamp)
 
     def _foreign_offset_s(self, first_stamp: float, last_stamp: float) -> float:

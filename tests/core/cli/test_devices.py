@@ -93,6 +93,8 @@ def test_emulate_explains_mistakes(arguments, complaint):
 
 
 def test_doctor_lists_versions_and_streams_and_no_secret(programs, name, monkeypatch):
+    if programs.launch(sys.executable, "-c", "import PySide6.QtWidgets").wait(60):
+        pytest.skip("needs Qt's system libraries, which `bci-rt doctor` names")
     monkeypatch.setenv("EMOTIV_CLIENT_ID", "some-id")
     monkeypatch.setenv("EMOTIV_CLIENT_SECRET", "some-secret")
     _outlet = lsl_outlet(name, ["C3"], 100)
