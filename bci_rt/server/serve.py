@@ -23,7 +23,7 @@ from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loop import LiveLoop
 from bci_rt.server.opening import opened_source
-from bci_rt.stream.source import Source
+from bci_rt.stream.source import Listening, Source
 from bci_rt.stream.types import Block, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
@@ -78,8 +78,7 @@ def serve(
             _rehearse(stream, models, settings)
             outlets = RigOutlets(rig, stream, engine.classes, engine.bands)
             stack.callback(outlets.close)
-            # A source with the rig's name listens to that marker stream itself.
-            if stream.name != rig:
+            if not isinstance(opened, Listening) or f"{rig}.markers" not in opened.marker_streams:
                 stack.callback(MarkerListener([f"{rig}.markers"], inbox.from_lsl).close)
             recorder = None
             if path is not None:

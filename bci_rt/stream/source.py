@@ -1,6 +1,6 @@
 """The seam for live signal: what a driver provides, and how `SOURCE` text opens one."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 from urllib.parse import unquote
@@ -39,6 +39,14 @@ class Batching(Protocol):
 
     def expect(self, n_samples: int) -> None:
         """Nothing can be decided before this many more samples, so the next block may wait."""
+
+
+@runtime_checkable
+class Listening(Protocol):
+    """A source that reads these LSL marker streams itself."""
+
+    @property
+    def marker_streams(self) -> Collection[str]: ...
 
 
 @dataclass(frozen=True)

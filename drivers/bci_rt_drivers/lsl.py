@@ -44,9 +44,8 @@ class LslSource:
         self._ready: deque[Item] = deque()
         self._markers: deque[Marker] = deque()
         self._errors, self._clock = connection_errors(), liblsl().local_clock
-        self._listener = MarkerListener(
-            [f"{name}.markers", f"{name}-Markers"], self._markers.append
-        )
+        self.marker_streams = f"{name}.markers", f"{name}-Markers"
+        self._listener = MarkerListener(self.marker_streams, self._markers.append)
         try:
             self._connection = connection = connect(name, options.timeout_s)
             self.spec = options.applied(connection.spec)

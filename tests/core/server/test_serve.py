@@ -1,6 +1,7 @@
 import json
 import signal
 import socket
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -42,6 +43,7 @@ def test_a_broker_that_never_answers_holds_nothing_up(model, name):
 def test_markers_from_lsl_and_mqtt_reach_the_source_once(name, caplog, monkeypatch):
     port, source, seen = free_port(), bci_rt.open_source("sim"), []
     monkeypatch.setattr(source, "respond", seen.append)
+    source.spec = replace(source.spec, name=name)  # A rig may be named after its device.
     cues = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}.markers", "Markers", 1, 0, "int32", name))
     with serving(source, rig=name, mqtt=f"embedded:{port}"), MqttClient(port, name) as client:
         client.wait_for_state("running")
