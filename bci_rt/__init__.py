@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from bci_rt.engine.engine import Engine as Engine
     from bci_rt.engine.settings import EngineSettings as EngineSettings
     from bci_rt.errors import UserError as UserError
+    from bci_rt.evaluation.evaluate import evaluate as evaluate
+    from bci_rt.evaluation.results import Evaluation as Evaluation
     from bci_rt.messages import BandPower as BandPower
     from bci_rt.messages import Command as Command
     from bci_rt.messages import Decision as Decision
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
     from bci_rt.model.file import load_model as load_model
     from bci_rt.model.file import save_model as save_model
     from bci_rt.model.model import Model as Model
+    from bci_rt.offline.catalogue import recipe_text as recipe_text
+    from bci_rt.offline.catalogue import recipes as recipes
+    from bci_rt.offline.datasets import fetch_dataset as fetch_dataset
     from bci_rt.offline.decode import decode as decode
     from bci_rt.offline.info import info as info
     from bci_rt.server.check import ChannelCheck as ChannelCheck
@@ -55,9 +60,13 @@ _EXPORTS = {
     "engine.engine": ["Engine"],
     "engine.settings": ["EngineSettings"],
     "errors": ["UserError"],
+    "evaluation.evaluate": ["evaluate"],
+    "evaluation.results": ["Evaluation"],
     "messages": ["BandPower", "Command", "Decision", "Message", "Status"],
     "model.file": ["load_model", "save_model"],
     "model.model": ["Model"],
+    "offline.catalogue": ["recipe_text", "recipes"],
+    "offline.datasets": ["fetch_dataset"],
     "offline.decode": ["decode"],
     "offline.info": ["info"],
     "server.check": ["ChannelCheck", "SignalCheck", "check"],

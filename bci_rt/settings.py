@@ -28,17 +28,17 @@ class Settings(BaseModel):
     def _check_keys(cls, values: Any) -> Any:
         if not isinstance(values, Mapping):
             return values
-        folded = fold_keys(values)
-        if len(folded) < len(values):
+        canonical = fold_keys(values)
+        if len(canonical) < len(values):
             raise ValueError("a setting is given twice, in different spellings")
         known = list(cls.model_fields)
-        for key in folded:
+        for key in canonical:
             if key not in known:
                 raise ValueError(
                     f"there is no setting '{key}' (known: {listing(known)})."
                     + suggestion(key, known)
                 )
-        return folded
+        return canonical
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
@@ -47,6 +47,11 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             raise UserError(f"{where}: {_explain(error.errors()[0])}") from None
+
+
+def folded(value: Any) -> Any:
+    """A word in its canonical letter case. Anything else is left for the validation to refuse."""
+    return value.strip().casefold() if isinstance(value, str) else value
 
 
 def fold_keys(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bci_rt import __version__
-from bci_rt.cli import devices, live, recordings
+from bci_rt.cli import devices, learning, live, recordings
 from bci_rt.cli.terminal import log_to_standard_error, printable
 from bci_rt.errors import UserError
 
@@ -20,7 +20,9 @@ app = typer.Typer(
 for command in (
     live.demo,
     recordings.info,
-    recordings.train,
+    learning.train,
+    learning.evaluate,
+    learning.recipes,
     recordings.decode,
     live.replay,
     live.serve,
@@ -29,6 +31,28 @@ for command in (
     devices.doctor,
 ):
     app.command()(command)
+datasets = typer.Typer(
+    no_args_is_help=True,
+    help="Public recordings.\n\nExample: bci-rt datasets fetch physionet --subject 42",
+)
+datasets.command()(learning.fetch)
+app.add_typer(datasets, name="datasets")
+
+_TAKE_SEVERAL = ("--prior", "--against")
+
+
+def _spread(arguments: list[str]) -> list[str]:
+    """Typer gives an option one value, and would take a prior's other files for the user's own."""
+    spread: list[str] = []
+    option = None
+    for argument in arguments:
+        if argument.startswith("-"):
+            name = argument.partition("=")[0]
+            option = name if name in _TAKE_SEVERAL else None
+        elif option is not None and spread[-1] != option:
+            spread.append(option)
+        spread.append(argument)
+    return spread
 
 
 def _print_version(asked: bool) -> None:
@@ -56,7 +80,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     log_to_standard_error()
     try:
-        app(prog_name="bci-rt")
+        app(_spread(sys.argv[1:]), prog_name="bci-rt")
     except UserError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

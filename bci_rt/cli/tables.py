@@ -1,4 +1,4 @@
-"""The tables of `check` and `doctor`. Names come from devices, so all of it is plain text."""
+"""The tables of `check`, `doctor` and `evaluate`. Names are users', so all is plain text."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +15,7 @@ from bci_rt.cli.terminal import printable
 from bci_rt.errors import listing
 
 if TYPE_CHECKING:
+    from bci_rt.evaluation.results import Evaluation
     from bci_rt.server.check import ChannelCheck, SignalCheck
     from bci_rt.server.doctor import Finding
 
@@ -75,6 +76,21 @@ def print_findings(findings: Sequence["Finding"]) -> None:
             detail.append(f"\n{printable(each.advice)}", "cyan")
         table.add_row(_text(each.subject), _state(each.state), detail)
     _console().print(table)
+
+
+def print_evaluation(evaluation: "Evaluation") -> None:
+    from bci_rt.evaluation.tables import confusion_table, summary_tables
+
+    console, results = _console(), evaluation.results
+    for method in dict.fromkeys(each.method for each in results):
+        console.print(_text(f"Pseudo-online, {method}."))
+    for each in (*summary_tables(results), *map(confusion_table, results)):
+        table = Table(box=None, pad_edge=False, header_style="dim")
+        for number, name in enumerate(each.header):
+            table.add_column(_text(name), justify="right" if number else "left", overflow="fold")
+        for row in each.rows:
+            table.add_row(*map(_text, row))
+        console.print(_text(f"\n{each.title}", "bold"), table)
 
 
 def _console() -> Console:

@@ -1,9 +1,13 @@
 """Constant-velocity Kalman filters, many at a time."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from bci_rt.dsp.kernel import kernel
 from bci_rt.stream.types import FloatArray, IndexArray
+
+_ENVELOPE_S = 0.5
+_LEAST_VARIANCE = 1e-4
 
 
 @kernel("void(f8[:, ::1], f8, f8[::1], f8[::1], f8[::1])")
@@ -56,3 +60,21 @@ class LevelTracker:
             self._state, self._step_s, self._process_density, self._observation_variance, observed
         )
         return self._state[:, 0].copy()
+
+
+def estimate_noise(
+    observed: FloatArray, step_s: float, time_constant_s: tuple[float, float]
+) -> FloatArray:
+    """The variance and the density for `set_noise`, stacked, from `(n_steps, ...)` observations.
+
+    They follow from how the values scatter about their envelope, and from how that envelope bends.
+    The tracker's time constant is held within the given bounds.
+    """
+    lag = max(3, round(_ENVELOPE_S / step_s))
+    envelope = uniform_filter1d(observed, lag, axis=0)
+    scatter = np.maximum(np.var(observed - envelope, axis=0), _LEAST_VARIANCE)
+    # White acceleration of density q bends a path over a lag L with variance 2 q L³ / 3.
+    bends = envelope[2 * lag :] - 2 * envelope[lag:-lag] + envelope[: -2 * lag]
+    density = 1.5 * np.maximum(np.mean(bends**2, axis=0), _LEAST_VARIANCE) / (lag * step_s) ** 3
+    held_s = np.clip((scatter * step_s / density) ** 0.25, *time_constant_s)
+    return np.stack((scatter, scatter * step_s / held_s**4))

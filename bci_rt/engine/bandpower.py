@@ -5,10 +5,9 @@ filter overshoots below zero whenever a strong rhythm stops.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from bci_rt.dsp.iir import bandpass_sections, run_biquads
-from bci_rt.dsp.kalman import LevelTracker
+from bci_rt.dsp.kalman import LevelTracker, estimate_noise
 from bci_rt.engine.acquisition import Acquisition
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
@@ -20,10 +19,8 @@ BANDS_HZ = {"alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
 _ORDER = 4
 _SETTLE_S = 0.25  # A band-pass filter's output is too small for this long after its start.
 _LEARN_S = 4.0
-_ENVELOPE_S = 0.5
 _FAST_S = (0.15, 0.4)  # The fast tracker's time constant is estimated within these bounds.
 _SLOW_S = 20.0
-_LEAST_VARIANCE = 1e-4
 _LARGEST_RATIO = 10.0
 
 
@@ -53,7 +50,8 @@ class BandPowerTracker:
         self._clean_hops = np.zeros(n_channels, dtype=np.int64)
         self._fast = LevelTracker(n_tracks, self._hop_s)
         self._slow = LevelTracker(n_tracks, self._hop_s)
-        self._set_noise(np.arange(n_tracks), np.ones(n_tracks), np.full(n_tracks, np.mean(_FAST_S)))
+        density = np.full(n_tracks, self._hop_s / np.mean(_FAST_S) ** 4)
+        self._set_noise(np.arange(n_tracks), np.ones(n_tracks), density)
         self._opening = np.zeros((max(16, round(_LEARN_S / self._hop_s)), n_tracks))
         self._n_observed = np.zeros(n_tracks, dtype=np.int64)
         self._learning = True
@@ -105,17 +103,8 @@ class BandPowerTracker:
         tracks = tracks[self._n_observed[tracks] == n_needed - 1]
         if not tracks.size:
             return
-        opening = self._opening[:, tracks]
-        lag = max(3, round(_ENVELOPE_S / self._hop_s))
-        envelope = uniform_filter1d(opening, lag, axis=0)
-        scatter = np.maximum(np.var(opening - envelope, axis=0), _LEAST_VARIANCE)
-        # White acceleration of density q bends a path over a lag L with variance 2 q L³ / 3.
-        bends = envelope[2 * lag :] - 2 * envelope[lag:-lag] + envelope[: -2 * lag]
-        bend_variance = np.maximum(np.mean(bends**2, axis=0), _LEAST_VARIANCE)
-        density = 1.5 * bend_variance / (lag * self._hop_s) ** 3
-        fast_s = np.clip((scatter * self._hop_s / density) ** 0.25, *_FAST_S)
-        self._set_noise(tracks, scatter, fast_s)
+        self._set_noise(tracks, *estimate_noise(self._opening[:, tracks], self._hop_s, _FAST_S))
 
-    def _set_noise(self, tracks: IndexArray, scatter: FloatArray, fast_s: FloatArray) -> None:
-        self._fast.set_noise(tracks, scatter, scatter * self._hop_s / fast_s**4)
+    def _set_noise(self, tracks: IndexArray, scatter: FloatArray, density: FloatArray) -> None:
+        self._fast.set_noise(tracks, scatter, density)
         self._slow.set_noise(tracks, scatter, scatter * self._hop_s / _SLOW_S**4)

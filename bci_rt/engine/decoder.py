@@ -8,14 +8,14 @@ from bci_rt.engine.settings import EngineSettings
 from bci_rt.engine.windows import WindowFeed
 from bci_rt.messages import OK, STALE, Decision, Message
 from bci_rt.model.model import Model
-from bci_rt.model.pipeline import Pipeline
+from bci_rt.model.pipeline import build_pipeline
 
 
 class WindowDecoder:
     def __init__(self, acquisition: Acquisition, model: Model, settings: EngineSettings) -> None:
         rate_hz = acquisition.stream.rate_hz
         hop_samples = settings.hop_samples(rate_hz)
-        self._pipeline = Pipeline(
+        self._pipeline = build_pipeline(
             model.operations, len(model.channels), round(model.window_s * model.rate_hz)
         )
         self._feed = WindowFeed(

@@ -8,7 +8,7 @@ import numpy as np
 from bci_rt.dsp.resample import Resampler, rate_ratio
 from bci_rt.engine.acquisition import Acquisition
 from bci_rt.errors import UserError
-from bci_rt.model.pipeline import Pipeline
+from bci_rt.model.pipeline import Consumer
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.types import FloatArray
 
@@ -26,7 +26,7 @@ class WindowFeed:
     def __init__(
         self,
         acquisition: Acquisition,
-        pipeline: Pipeline,
+        pipeline: Consumer,
         channels: Sequence[str],
         rate_hz: float,
         hop_samples: int,

@@ -19,7 +19,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bci_rt.errors import UserError
 from bci_rt.model.model import Model, Operation, Validation
-from bci_rt.model.pipeline import Pipeline
+from bci_rt.model.pipeline import build_pipeline
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
 
@@ -188,7 +188,7 @@ def _check(model: Model) -> None:
     window_samples = round(model.window_s * model.rate_hz)
     if not 1 < window_samples <= MAX_UNPACKED_BYTES / (8 * len(model.channels)):
         raise ValueError(f"its window is {window_samples} samples long")
-    pipeline = Pipeline(model.operations, len(model.channels), window_samples)
+    pipeline = build_pipeline(model.operations, len(model.channels), window_samples)
     if pipeline.shape != (len(set(model.classes)),) or pipeline.shape != (len(model.classes),):
         raise ValueError("it does not give one probability for each class")
     if set(model.thresholds) != set(model.classes) - {REST}:

@@ -16,6 +16,8 @@ class Operation:
 
 
 Chain = tuple[Operation, ...]
+# Not stages: each `BRANCH` starts a chain of its own on the raw signal, and `JOIN` ends the last.
+BRANCH, JOIN = "branch", "join"
 
 
 @dataclass(frozen=True)

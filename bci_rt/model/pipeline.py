@@ -1,10 +1,23 @@
 """A chain of operations, built into running stages."""
 
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
 from bci_rt.dsp.stage import Shape, SignalStage, Stage
 from bci_rt.dsp.window import SlidingWindow
-from bci_rt.model.model import Chain
+from bci_rt.model.model import BRANCH, JOIN, Chain
 from bci_rt.plugins import load_plugin
 from bci_rt.stream.types import FloatArray
+
+
+class Consumer(Protocol):
+    def reset(self) -> None:
+        """Start afresh, with an empty window."""
+
+    def advance(self, samples: FloatArray) -> FloatArray | None:
+        """Take `(n_samples, n_channels)`, and give the window if it is full."""
 
 
 class Pipeline:
@@ -15,7 +28,6 @@ class Pipeline:
 
     def __init__(self, operations: Chain, n_channels: int, window_samples: int) -> None:
         self.signal_stages: list[SignalStage] = []
-        self.window_stages: list[Stage] = []
         classes = [load_plugin("stage", operation.stage) for operation in operations]
         n_signal = sum(hasattr(stage_class, "reset") for stage_class in classes)
         shape: Shape = (1, n_channels)
@@ -25,20 +37,14 @@ class Pipeline:
             self.signal_stages.append(stage_class(shape, **operation.arrays))
             shape = self.signal_stages[-1].shape
         self._window = SlidingWindow(shape, window_samples)
-        shape = self._window.shape
-        for stage_class, operation in zip(classes[n_signal:], operations[n_signal:], strict=True):
-            self.window_stages.append(stage_class(shape, **operation.arrays))
-            shape = self.window_stages[-1].shape
-        self.shape = shape
+        self.window_stages, self.shape = _window_stages(operations[n_signal:], self._window.shape)
 
     def reset(self) -> None:
-        """Start afresh, with an empty window."""
         for stage in self.signal_stages:
             stage.reset()
         self._window.reset()
 
     def advance(self, samples: FloatArray) -> FloatArray | None:
-        """Take `(n_samples, n_channels)`, and give the filtered window if it is full."""
         values = samples[None]
         for stage in self.signal_stages:
             values = stage.process(values)
@@ -49,3 +55,49 @@ class Pipeline:
         for stage in self.window_stages:
             window = stage.process(window)
         return window
+
+
+class Committee:
+    """Pipelines side by side. The stages after `JOIN` get their outputs, stacked."""
+
+    def __init__(self, operations: Chain, n_channels: int, window_samples: int) -> None:
+        stages = [operation.stage for operation in operations]
+        join = stages.index(JOIN)
+        edges = [place for place, stage in enumerate(stages[:join]) if stage == BRANCH]
+        self._members = [
+            Pipeline(operations[start + 1 : stop], n_channels, window_samples)
+            for start, stop in pairwise([*edges, join])
+        ]
+        (shape,) = {member.shape for member in self._members}
+        self._stages, self.shape = _window_stages(operations[join + 1 :], (len(edges), *shape))
+        self._windows: list[FloatArray] = []
+
+    def reset(self) -> None:
+        for member in self._members:
+            member.reset()
+
+    def advance(self, samples: FloatArray) -> FloatArray | None:
+        windows = (member.advance(samples) for member in self._members)
+        self._windows = [window for window in windows if window is not None]
+        return self._windows[0] if self._windows else None
+
+    def evaluate(self, window: FloatArray) -> FloatArray:
+        """For the newest windows; the one that is passed only stands for them."""
+        pairs = zip(self._members, self._windows, strict=True)
+        values = np.array([member.evaluate(own) for member, own in pairs])
+        for stage in self._stages:
+            values = stage.process(values)
+        return values
+
+
+def build_pipeline(operations: Chain, n_channels: int, window_samples: int) -> Pipeline | Committee:
+    kind = Committee if operations and operations[0].stage == BRANCH else Pipeline
+    return kind(operations, n_channels, window_samples)
+
+
+def _window_stages(operations: Chain, shape: Shape) -> tuple[list[Stage], Shape]:
+    stages: list[Stage] = []
+    for operation in operations:
+        stages.append(load_plugin("stage", operation.stage)(shape, **operation.arrays))
+        shape = stages[-1].shape
+    return stages, shape

@@ -2,17 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from bci_rt.errors import UserError, listing, suggestion
 from bci_rt.model.model import Chain
+from bci_rt.model.search import combinations, read_search, settings_of
 from bci_rt.plugins import load_plugin, plugin_names
-from bci_rt.settings import Settings, fold_keys, read_toml
+from bci_rt.settings import Settings, fold_keys, folded, read_toml
 from bci_rt.stream.types import FloatArray, IndexArray
 
 Form = Literal["signal", "features", "probabilities"]
@@ -34,12 +35,20 @@ class TrainingData(Protocol):
     def transform(self, chain: Chain) -> FloatArray:
         """What the live stages of `chain` give for each window, stacked."""
 
+    def trial_means(self, chain: Chain) -> tuple[FloatArray, IndexArray]:
+        """The mean of that in each trial, and each trial's class."""
+
+    def examples(self, chain: Chain, most: int) -> FloatArray:
+        """The same as `transform`, for a few windows spread over the data."""
+
 
 class Step(Settings):
     """One line of a recipe. Its fields are its settings."""
 
     takes: ClassVar[Form]
     gives: ClassVar[Form]
+    is_fixed: ClassVar[bool] = False
+    """A filter that is designed and not fitted. A prior is re-centred after the leading ones."""
 
     @abstractmethod
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
@@ -52,6 +61,8 @@ class RecipeSettings(Settings):
     rate_hz: float | None = Field(default=None, ge=20, le=100_000)
     window_s: float = Field(default=2.0, ge=0.1, le=60)
     trial_s: tuple[float, float] = (0.5, 4.0)
+    fit_s: tuple[float, float] | None = None
+    multiclass: Annotated[Literal["joint", "pairwise"], BeforeValidator(folded)] = "joint"
     threshold: float = Field(default=0.75, gt=0, le=1)
 
     @field_validator("channels", mode="before")
@@ -80,10 +91,18 @@ class Recipe:
     name: str
     settings: RecipeSettings
     steps: tuple[tuple[str, Step], ...]
+    search: Mapping[str, list[Any]] = field(default_factory=dict)
+    candidates: tuple["Recipe", ...] = ()
+    """One recipe for each combination of the search."""
 
-    def fit(self, data: TrainingData) -> Chain:
-        chain: Chain = ()
-        for _, step in self.steps:
+    @property
+    def n_fixed_steps(self) -> int:
+        return [step.is_fixed for _, step in self.steps].index(False)
+
+    def fit(
+        self, data: TrainingData, chain: Chain = (), start: int = 0, stop: int | None = None
+    ) -> Chain:
+        for _, step in self.steps[start:stop]:
             chain = step.fit(chain, data)
         return chain
 
@@ -93,35 +112,51 @@ class Recipe:
         return {"name": self.name, **self.settings.model_dump(mode="json"), "steps": steps}
 
 
-def load_recipe(name_or_file: str | PathLike[str], **overrides: Any) -> Recipe:
-    """Read a registered recipe or a TOML file. `overrides` replace its top-level settings."""
-    path = Path(name_or_file)
+def recipe_path(name_or_file: str | PathLike[str]) -> Path:
     known = plugin_names("recipe")
     if str(name_or_file).casefold() in known:
-        path = Path(load_plugin("recipe", str(name_or_file)))
-    elif not path.exists():
+        return Path(load_plugin("recipe", str(name_or_file)))
+    if not Path(name_or_file).exists():
         raise UserError(
             f"'{name_or_file}' is neither a recipe ({listing(known)}) nor a file."
             + suggestion(str(name_or_file), known)
         )
+    return Path(name_or_file)
+
+
+def load_recipe(name_or_file: str | PathLike[str], **overrides: Any) -> Recipe:
+    """Read a registered recipe or a TOML file. `overrides` replace its top-level settings."""
+    path = recipe_path(name_or_file)
     where = f"recipe {path.name}"
     values = fold_keys(read_toml(path)) | overrides
-    tables = values.pop("steps", None)
-    settings = RecipeSettings.parse(values, where)
-    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise UserError(f"{where}: expected a [[steps]] table for each step.")
-    steps = tuple(_parse_step(table, where) for table in tables)
-    _check_order(steps, where)
-    return Recipe(path.stem, settings, steps)
+    tables, search = values.pop("steps", None), values.pop("search", {})
+    for key in values.keys() - RecipeSettings.model_fields.keys():
+        if hint := suggestion(key, ["steps", "search"]):
+            raise UserError(f"{where}: there is no setting '{key}'.{hint}")
+
+    def build(choice: Mapping[str, Any]) -> Recipe:
+        settings = RecipeSettings.parse(values | settings_of(choice, ""), where)
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise UserError(f"{where}: expected a [[steps]] table for each step.")
+        steps = tuple(_parse_step(table, choice, where) for table in tables)
+        _check_order(steps, where)
+        return Recipe(path.stem, settings, steps)
+
+    recipe = build({})
+    grid = read_search(search, [name for name, _ in recipe.steps], where)
+    candidates = tuple(map(build, combinations(grid))) if grid else ()
+    return replace(recipe, search=grid, candidates=candidates)
 
 
-def _parse_step(table: Mapping[str, Any], where: str) -> tuple[str, Step]:
+def _parse_step(
+    table: Mapping[str, Any], choice: Mapping[str, Any], where: str
+) -> tuple[str, Step]:
     values = fold_keys(table)
     if "name" not in values:
         raise UserError(f"{where}: each step needs a name ({listing(plugin_names('step'))}).")
     name = str(values.pop("name")).strip().casefold()
     step_class: type[Step] = load_plugin("step", name)
-    return name, step_class.parse(values, f"{where}, step '{name}'")
+    return name, step_class.parse(values | settings_of(choice, name), f"{where}, step '{name}'")
 
 
 def _check_order(steps: tuple[tuple[str, Step], ...], where: str) -> None:

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.settings import Settings, read_toml
+from bci_rt.settings import Settings, folded, read_toml
 from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, is_electrode, normalise_name
 from bci_rt.stream.types import Channel, StreamSpec
 
@@ -76,18 +76,15 @@ def _is_input(channel: Channel) -> bool:
 
 class _Entry(Settings):
     name: str
-    type: Literal["eeg", "eog", "ecg", "emg", "misc"] | None = None
+    type: Annotated[Literal["eeg", "eog", "ecg", "emg", "misc"] | None, BeforeValidator(folded)] = (
+        None
+    )
     input: int | None = Field(default=None, ge=1, le=1024)
 
     @model_validator(mode="before")
     @classmethod
     def _only_a_name(cls, value: Any) -> Any:
         return {"name": value} if isinstance(value, str) else value
-
-    @field_validator("type", mode="before")
-    @classmethod
-    def _any_case(cls, value: Any) -> Any:
-        return value.strip().casefold() if isinstance(value, str) else value
 
 
 class _CapFile(Settings):

@@ -1,47 +1,28 @@
 """The labelled windows of some runs, produced by the engine's own streaming code."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_rt.engine.acquisition import Acquisition
 from bci_rt.engine.settings import EngineSettings
-from bci_rt.engine.windows import WindowFeed
-from bci_rt.messages import Message
 from bci_rt.model.model import Chain
-from bci_rt.model.pipeline import Pipeline
+from bci_rt.model.pipeline import Committee, Pipeline, build_pipeline
 from bci_rt.stream.types import BoolArray, FloatArray, IndexArray
 from bci_rt.training.runs import Run
-from bci_rt.training.trials import Trial
+from bci_rt.training.tape import Tape
+from bci_rt.training.trials import IGNORED, Trial
 
 # Windows that overlap more than this add work and next to no information.
 _STRIDE_S = 0.25
-_CACHED_CHAINS = 2
-
-_Visitor = Callable[[int, float, FloatArray | None, WindowFeed], None]
-
-
-class _Tap:
-    """A detector that hands each hop's sample count, time and window to a function."""
-
-    def __init__(self, feed: WindowFeed, visit: _Visitor) -> None:
-        self._feed, self._visit = feed, visit
-        self.due = feed.due
-
-    def step(self, time: float, age_s: float) -> list[Message]:
-        self._visit(self.due, time, self._feed.advance(), self._feed)
-        self.due = self._feed.due
-        return []
+_CACHED_CHAINS = 3
 
 
 class Dataset:
     """Clean windows that lie wholly inside a trial.
 
-    `trial_of` gives each window's index in `trials`, and `refusals` counts, by reason, the windows
-    that the quality gate kept out.
+    `trial_of` gives each window's index in `trials`, and `refusals` why a trial lost windows.
     """
 
     def __init__(
@@ -53,102 +34,140 @@ class Dataset:
         window_s: float,
         settings: EngineSettings,
     ) -> None:
-        self.trials, self.rate_hz = trials, rate_hz
-        self.refusals: Counter[str] = Counter()
-        self._runs, self._channels = runs, channels
-        self._window_s, self._settings = window_s, settings
+        self.trials, self.rate_hz, self.window_s = trials, rate_hz, window_s
+        self.tapes = [Tape(run, channels, rate_hz, window_s, settings) for run in runs]
+        self.refusals: dict[int, str] = {}
+        self._n_channels = len(channels)
         self._cache: dict[bytes, FloatArray] = {}
-        self._trial_by_end = [self._find_windows(index) for index in range(len(runs))]
-        self.trial_of = np.array(
-            [trial for by_end in self._trial_by_end for trial in by_end.values()], dtype=np.int64
-        )
+        found = [each for run in range(len(runs)) for each in self._find_windows(run)]
+        self._run_of, self._hop_of, self.trial_of = np.array(found, np.int64).reshape(-1, 3).T
         self.labels = np.array([trial.label for trial in trials], dtype=np.int64)[self.trial_of]
+        self.after_cue_s = np.array([self.tapes[r].times[h] - trials[t].cue for r, h, t in found])
 
-    def pipeline(self, chain: Chain) -> Pipeline:
-        return Pipeline(chain, len(self._channels), round(self._window_s * self.rate_hz))
+    def pipeline(self, chain: Chain) -> Pipeline | Committee:
+        return build_pipeline(chain, self._n_channels, round(self.window_s * self.rate_hz))
+
+    def outputs(self, chain: Chain, chosen: BoolArray) -> Iterator[FloatArray]:
+        pipeline = self.pipeline(chain)
+        for run, tape in enumerate(self.tapes):
+            yield from tape.play(pipeline, self._hop_of[chosen & (self._run_of == run)])
 
     def transform(self, chain: Chain, chosen: BoolArray) -> FloatArray:
         """The output of `chain` for the chosen windows."""
         pipeline = self.pipeline(chain)
-        values = self._stream_cached(chain[: len(pipeline.signal_stages) + 1])[chosen]
+        if isinstance(pipeline, Committee):
+            return np.array(list(self.outputs(chain, chosen)))
+        # Covariances depend on no label, so all folds can share one pass over the signal.
+        first = chain[: len(pipeline.signal_stages) + 1]
+        every = np.ones(len(chosen), dtype=bool)
+        values = self.cached(b"", first, lambda: np.array(list(self.outputs(first, every))))[chosen]
         for stage in pipeline.window_stages[1:]:
             values = np.array([stage.process(each) for each in values])
         return values
 
-    def _stream_cached(self, chain: Chain) -> FloatArray:
-        """Covariances depend on no label, so all folds can share one pass over the signal."""
-        digest = hashlib.sha256()
+    def trial_means(self, chain: Chain) -> FloatArray:
+        """The mean output in each trial, for outputs that are too large to keep by window."""
+
+        def compute() -> FloatArray:
+            counts = np.bincount(self.trial_of, minlength=len(self.trials))
+            means = np.zeros((len(counts), *self.pipeline(chain).shape))
+            every = np.ones(len(self.labels), dtype=bool)
+            for trial, output in zip(self.trial_of, self.outputs(chain, every), strict=True):
+                means[trial] += output / counts[trial]
+            return means
+
+        return self.cached(b"trials", chain, compute)
+
+    def hops_of(self, run: int, trials: IndexArray) -> BoolArray:
+        """The hops from each of these trials' cues to the next cue, or all if the run has none.
+
+        A window that reaches into any other trial is left out.
+        """
+        times = self.tapes[run].times
+        numbers = [number for number, trial in enumerate(self.trials) if trial.run == run]
+        if not numbers:
+            return np.ones(len(times), dtype=bool)
+        is_given = np.isin(numbers, trials)
+        cues = np.array([self.trials[number].cue for number in numbers])
+        owned: BoolArray = is_given[np.maximum(cues.searchsorted(times, "right") - 1, 0)]
+        for number in np.array(numbers)[~is_given]:
+            trial = self.trials[number]
+            if trial.label != IGNORED:
+                start, stop = times.searchsorted([trial.start, trial.stop + self.window_s])
+                owned[start:stop] = False
+        return owned
+
+    def cached(self, kind: bytes, chain: Chain, compute: Callable[[], FloatArray]) -> FloatArray:
+        digest = hashlib.sha256(kind)
         for operation in chain:
             digest.update(operation.stage.encode())
             for array in operation.arrays.values():
                 digest.update(repr(array.shape).encode() + array.tobytes())
         values = self._cache.pop(digest.digest(), None)
-        if values is None:
-            values = np.array(
-                [each for index in range(len(self._runs)) for each in self._outputs(index, chain)]
-            )
-        self._cache[digest.digest()] = values
+        self._cache[digest.digest()] = values = compute() if values is None else values
         if len(self._cache) > _CACHED_CHAINS:
             del self._cache[next(iter(self._cache))]
         return values
 
-    def _outputs(self, index: int, chain: Chain) -> list[FloatArray]:
-        pipeline = self.pipeline(chain)
-        outputs = []
-
-        def visit(end: int, time: float, window: FloatArray | None, feed: WindowFeed) -> None:
-            if window is not None and end in self._trial_by_end[index]:
-                outputs.append(pipeline.evaluate(window).copy())
-
-        self._stream(index, pipeline, visit)
-        return outputs
-
-    def _find_windows(self, index: int) -> dict[int, int]:
-        """The trial of each chosen window of one run, by the sample count at its end."""
-        numbers = [number for number, trial in enumerate(self.trials) if trial.run == index]
-        period_s = 1 / self._runs[index].spec.rate_hz
-        earliest = np.array([self.trials[n].start for n in numbers]) + self._window_s - period_s
-        trial_by_end: dict[int, int] = {}
-        last_time = -np.inf
-
-        def visit(end: int, time: float, window: FloatArray | None, feed: WindowFeed) -> None:
-            nonlocal last_time
-            place = int(earliest.searchsorted(time + period_s / 2)) - 1
-            if place < 0 or time >= self.trials[numbers[place]].stop:
-                return
-            if window is None:
-                self.refusals.update(feed.fault[:1] if feed.fault else ())
-            elif time - last_time > _STRIDE_S - period_s / 2:
-                trial_by_end[end], last_time = numbers[place], time
-
-        self._stream(index, self.pipeline(()), visit)
-        return trial_by_end
-
-    def _stream(self, index: int, pipeline: Pipeline, visit: _Visitor) -> None:
-        run = self._runs[index]
-        acquisition = Acquisition(run.spec, self._settings.artefact_uv)
-        hop_samples = self._settings.hop_samples(run.spec.rate_hz)
-        feed = WindowFeed(acquisition, pipeline, self._channels, self.rate_hz, hop_samples)
-        run.stream(acquisition, _Tap(feed, visit))
+    def _find_windows(self, run: int) -> Iterator[tuple[int, int, int]]:
+        tape, last_time = self.tapes[run], -np.inf
+        for number, trial in enumerate(self.trials):
+            if trial.run != run or trial.label == IGNORED:
+                continue
+            earliest = trial.start + self.window_s - 1.5 * tape.period_s
+            for hop in range(*tape.times.searchsorted([earliest, trial.stop])):
+                if hop in tape.refusals:
+                    self.refusals[number] = tape.refusals[hop]
+                elif (
+                    tape.is_full[hop]
+                    and tape.times[hop] - last_time > _STRIDE_S - tape.period_s / 2
+                ):
+                    last_time = tape.times[hop]
+                    yield run, hop, number
 
 
 @dataclass(frozen=True)
 class Subset:
-    """The windows that a recipe may see: it is given no way to reach the others."""
+    """The windows that a recipe may see. With `pair`, those two classes are numbered 0 and 1."""
 
-    _dataset: Dataset
-    _chosen: BoolArray
+    dataset: Dataset
+    chosen: BoolArray
+    pair: tuple[int, int] | None = None
 
     @property
     def rate_hz(self) -> float:
-        return self._dataset.rate_hz
+        return self.dataset.rate_hz
 
     @property
     def labels(self) -> IndexArray:
-        return self._dataset.labels[self._chosen]
+        labels = self.dataset.labels[self.chosen]
+        return labels if self.pair is None else (labels == self.pair[1]).astype(np.int64)
+
+    @property
+    def trials(self) -> IndexArray:
+        return np.unique(self.dataset.trial_of[self.chosen])
+
+    def where(self, mask: BoolArray) -> "Subset":
+        return replace(self, chosen=self.chosen & mask)
+
+    def of_trials(self, trials: IndexArray) -> "Subset":
+        return self.where(np.isin(self.dataset.trial_of, trials))
+
+    def of_pair(self, pair: tuple[int, int]) -> "Subset":
+        return replace(self.where(np.isin(self.dataset.labels, pair)), pair=pair)
 
     def output_shape(self, chain: Chain) -> tuple[int, ...]:
-        return self._dataset.pipeline(chain).shape
+        return self.dataset.pipeline(chain).shape
 
     def transform(self, chain: Chain) -> FloatArray:
-        return self._dataset.transform(chain, self._chosen)
+        return self.dataset.transform(chain, self.chosen)
+
+    def trial_means(self, chain: Chain) -> tuple[FloatArray, IndexArray]:
+        trials, first = np.unique(self.dataset.trial_of[self.chosen], return_index=True)
+        return self.dataset.trial_means(chain)[trials], self.labels[first]
+
+    def examples(self, chain: Chain, most: int) -> FloatArray:
+        places = np.flatnonzero(self.chosen)
+        few = np.zeros_like(self.chosen)
+        few[places[:: -(-len(places) // most)]] = True
+        return np.array(list(self.dataset.outputs(chain, few)))

@@ -1,25 +1,37 @@
-"""`train`: recordings in, a validated model out."""
+"""`train`: recordings in, a validated and calibrated model out."""
 
 import logging
-from collections import Counter
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 
 from bci_rt.dsp.kernel import single_threaded
-from bci_rt.engine.settings import EngineSettings
-from bci_rt.errors import UserError, listing
-from bci_rt.model.model import Model, Validation
-from bci_rt.model.recipe import load_recipe
+from bci_rt.errors import UserError
+from bci_rt.model.model import Chain, Model, Validation
+from bci_rt.model.recipe import Recipe, load_recipe
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import RecordingLike, open_recordings
-from bci_rt.training.dataset import Dataset, Subset
-from bci_rt.training.runs import choose_channels, good_channels, load_runs
-from bci_rt.training.trials import ClassesLike, find_trials, resolve_classes
-from bci_rt.training.validation import LEAST_TRIALS, SIGNIFICANCE, cross_validate
+from bci_rt.training.calibration import (
+    Rehearsal,
+    choose_threshold,
+    fit_sharpness,
+    held_out_rehearsals,
+    rehearse,
+    sharpened,
+)
+from bci_rt.training.fitting import Fitter
+from bci_rt.training.material import Material, gather
+from bci_rt.training.people import person_of
+from bci_rt.training.trials import ClassesLike, resolve_classes
+from bci_rt.training.validation import SIGNIFICANCE, HeldOut, cross_validate
 
 logger = logging.getLogger(__name__)
+
+_FALSE_PER_MINUTE = 1.0
+_PRIOR_FOLDS = 3
 
 
 def train(
@@ -31,60 +43,109 @@ def train(
     window_s: float | None = None,
     force: bool = False,
     progress: Callable[[str], None] = lambda stage: None,
+    false_per_minute: float | None = None,
+    prior: RecordingLike | Sequence[RecordingLike] = (),
+    n_trials: int | None = None,
 ) -> Model:
     """Fit a recipe to all trials, after scoring it on held-out ones.
 
     `classes` maps class names to event labels, or lists labels that are their own names. Unless
-    `force` is set, a score that cannot be told from chance raises `UserError`.
+    `force` is set, a score that cannot be told from chance raises `UserError`. The threshold is
+    set for `false_per_minute` commands at rest: by default 1, unless the recipe has a threshold.
+    `prior` are recordings of other people or sittings. `n_trials` uses only the first cued trials.
     """
     method = load_recipe(recipe, **({} if window_s is None else {"window_s": window_s}))
-    settings, engine_settings = method.settings, EngineSettings()
+    check_limits(false_per_minute, n_trials)
     progress("reading")
-    recordings = open_recordings(files)
-    labels = resolve_classes(classes, rest, recordings)
-    names = tuple(labels)
-    trials = [
-        trial
-        for run, recording in enumerate(recordings)
-        for trial in find_trials(run, recording, labels, settings)
-    ]
-    runs = load_runs(recordings, choose_channels(recordings[0].spec, settings))
-    channels = tuple(good_channels(runs, settings.window_s, engine_settings))
-    rate_hz = settings.rate_hz or recordings[0].spec.rate_hz
+    recordings, others = open_recordings(files), open_recordings(prior) if prior else []
+    labels = resolve_classes(classes, rest, [*recordings, *others])
     with single_threaded():
-        dataset = Dataset(runs, trials, channels, rate_hz, settings.window_s, engine_settings)
-        _check_trials(dataset, names, settings.window_s)
-        validation = cross_validate(method, dataset, names, progress)
+        material = gather(recordings, others, labels, method.settings, n_trials=n_trials)
+        return fit_model(method, material, false_per_minute, force, progress)
+
+
+def check_limits(false_per_minute: float | None, n_trials: int | None) -> None:
+    if false_per_minute is not None and not 0 < false_per_minute < math.inf:
+        raise UserError(f"--false-per-minute is {false_per_minute:g}, but it must be above 0.")
+    if n_trials is not None and n_trials < 0:
+        raise UserError(f"--trials is {n_trials}, but it must be 0 or more.")
+
+
+def fit_model(
+    recipe: Recipe,
+    material: Material,
+    false_per_minute: float | None = None,
+    force: bool = True,
+    progress: Callable[[str], None] = lambda stage: None,
+    *,
+    calibrate: bool = True,
+) -> Model:
+    """Without `calibrate` there is one fit, no validation, and the recipe's own threshold."""
+    classes, settings = material.classes, recipe.settings
+    fitter = Fitter(recipe, classes, material.prior)
+    validation, held_out = None, list[HeldOut]()
+    if calibrate and material.can_validate:
+        validation, held_out = cross_validate(fitter, material.own, progress)
         _check_score(validation, force)
-        progress("fitting")
-        operations = method.fit(Subset(dataset, np.ones(len(dataset.labels), dtype=bool)))
+    progress("fitting")
+    chain, chosen = fitter.fit(material.own)
+    threshold = None
+    if calibrate:
+        progress("calibrating")
+        chain, rehearsals = _calibrated(chain, replace(fitter, recipe=chosen), material, held_out)
+        if false_per_minute or "threshold" not in settings.model_fields_set:
+            false_per_minute = false_per_minute or _FALSE_PER_MINUTE
+            threshold = choose_threshold(rehearsals(), classes, false_per_minute)
+    made = {
+        "search": dict(recipe.search),
+        "prior": [each.dataset.tapes[0].name for each in material.prior],
+        "false_per_minute": threshold and false_per_minute,
+    }
     return Model(
-        classes=names,
-        channels=channels,
-        rate_hz=rate_hz,
+        classes=classes,
+        channels=material.channels,
+        rate_hz=material.own.rate_hz,
         window_s=settings.window_s,
-        operations=operations,
-        thresholds={name: settings.threshold for name in names if name != REST},
-        recipe=method.to_dict(),
+        operations=chain,
+        thresholds={name: threshold or settings.threshold for name in classes if name != REST},
+        recipe=chosen.to_dict() | made,
         validation=validation,
     )
 
 
-def _check_trials(dataset: Dataset, classes: Sequence[str], window_s: float) -> None:
-    usable = Counter(dataset.trials[number].label for number in np.unique(dataset.trial_of))
-    given = Counter(trial.label for trial in dataset.trials)
-    cause = f"too short for a window of {window_s:g} s (see --window)"
-    if dataset.refusals:
-        cause += f", or refused for bad signal ({listing(dataset.refusals)})"
-    for label, name in enumerate(classes):
-        if usable[label] < LEAST_TRIALS:
-            rest = f" The others are {cause}." if usable[label] < given[label] else ""
-            raise UserError(
-                f"the class '{name}' has {usable[label]} usable trials of {given[label]}, and "
-                f"training needs at least {LEAST_TRIALS}.{rest} Record more trials."
-            )
-    if n_lost := given.total() - usable.total():
-        logger.warning("%d of %d trials are left out: %s.", n_lost, given.total(), cause)
+def _calibrated(
+    chain: Chain, fitter: Fitter, material: Material, held_out: Sequence[HeldOut]
+) -> tuple[Chain, Callable[[], list[Rehearsal]]]:
+    """The chain with its temperature, and a way to get the decisions to set a threshold from."""
+    classes, dataset = material.classes, material.own.dataset
+    if held_out:
+        sharpness = fit_sharpness(held_out)
+        return sharpened(chain, sharpness), lambda: [
+            *held_out_rehearsals(held_out, sharpness, classes)
+        ]
+    if strangers := _held_out_strangers(fitter):
+        chain = sharpened(chain, fit_sharpness(strangers))
+    # With too few trials to validate on, the user's own rest is all that there is to go by.
+    return chain, lambda: [
+        rehearse(dataset, run, tape.is_full, chain, classes)
+        for run, tape in enumerate(dataset.tapes)
+    ]
+
+
+def _held_out_strangers(fitter: Fitter) -> list[HeldOut]:
+    """Some recordings of the prior, each decoded with the other people's as its prior."""
+    names = [each.dataset.tapes[0].name for each in fitter.prior]
+    people = [person_of(name) or name for name in names]
+    if len(set(people)) == 1:
+        people = names
+    held_out = []
+    for person in list(dict.fromkeys(people))[:_PRIOR_FOLDS]:
+        others = [each for each, whose in zip(fitter.prior, people, strict=True) if whose != person]
+        if len({label for each in others for label in each.labels.tolist()}) == len(fitter.classes):
+            data = fitter.prior[people.index(person)]
+            chain, _ = replace(fitter, prior=others).fit(data.where(np.zeros_like(data.chosen)))
+            held_out.append(HeldOut(data, chain, data.transform(chain)))
+    return held_out
 
 
 def _check_score(validation: Validation, force: bool) -> None:

@@ -1,5 +1,6 @@
 """From a user's classes and a recording's events to trials."""
 
+import bisect
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,18 +10,29 @@ from bci_rt.errors import UserError, listing, suggestion
 from bci_rt.model.recipe import RecipeSettings
 from bci_rt.stream.labels import GRAZ_CUES, REST, label_matches
 from bci_rt.stream.recording import Recording
+from bci_rt.stream.types import Marker
 
 ClassesLike = str | Sequence[str] | Mapping[str, str] | None
+
+IGNORED = -1
+_ANY_CUE = {*GRAZ_CUES, "783"}
+_REJECTED = "1023"
+_LEAD_S = 4.0
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A stretch of one run, in seconds, in which the person did the task of class `label`."""
+    """A stretch of one run, in seconds, in which the person did the task of class `label`.
+
+    The label is `IGNORED` for a rejected trial and for a task that is none of the classes.
+    """
 
     run: int
     label: int
     start: float
     stop: float
+    cue: float
+    is_rejected: bool = False
 
 
 def resolve_classes(
@@ -90,16 +102,30 @@ def find_trials(
 ) -> list[Trial]:
     """The trials of one recording. They never overlap, so folds of trials share no sample."""
     class_of = {label: name for name, labels in classes.items() for label in labels}
-    cues = [event for event in recording.events if event.label in class_of]
+    cues = [each for each in recording.events if each.label in class_of or each.label in _ANY_CUE]
+    rejected = _rejected(cues, recording.events)
     next_times = [cue.time for cue in cues[1:]] + [math.inf]
     start_s, stop_s = settings.trial_s
     trials = []
-    for cue, next_time in zip(cues, next_times, strict=False):
-        name = class_of[cue.label]
+    for place, (cue, next_time) in enumerate(zip(cues, next_times, strict=False)):
+        name = class_of.get(cue.label)
         length_s = stop_s
         # A duration too short for one window is that of the arrow, not of the task.
         if cue.duration_s >= start_s + settings.window_s:
             length_s = cue.duration_s if name == REST else min(stop_s, cue.duration_s)
         stop = min(cue.time + length_s, next_time + min(start_s, 0.0))
-        trials.append(Trial(run, list(classes).index(name), cue.time + start_s, stop))
+        is_rejected = name is not None and place in rejected
+        label = IGNORED if name is None or is_rejected else list(classes).index(name)
+        trials.append(Trial(run, label, cue.time + start_s, stop, cue.time, is_rejected))
     return trials
+
+
+def _rejected(cues: Sequence[Marker], events: Sequence[Marker]) -> set[int]:
+    """The Graz code for a rejected trial comes at its start, some seconds before its cue."""
+    times, places = [cue.time for cue in cues], set()
+    for event in events:
+        if event.label == _REJECTED:
+            place = bisect.bisect_left(times, event.time - 1e-6)
+            if place < len(times) and times[place] - event.time < (event.duration_s or _LEAD_S):
+                places.add(place)
+    return places

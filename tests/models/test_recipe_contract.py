@@ -1,5 +1,6 @@
 """What every registered recipe must do."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -25,8 +26,10 @@ def test_decodes_an_unseen_run_the_same_from_its_file(recipe, classes, tmp_path)
 
 
 @pytest.mark.parametrize("columns", [[1], [1, 5], [1, 1, 5]], ids=["one", "two", "bridged"])
-def test_works_on_few_channels_and_on_singular_ones(recipe, runs, columns):
+def test_works_on_few_channels_and_on_singular_ones(recipe, runs, columns, tmp_path):
     spec = stream_spec(["C3", "C1", "C4"][: len(columns)])
+    text = re.sub(r"channels = .*", "", bci_rt.recipe_text(recipe))
+    (recipe := tmp_path / "any_cap.toml").write_text(text)
     *training, unseen = (replace(run, spec=spec, samples=run.samples[:, columns]) for run in runs)
     model = bci_rt.train(training, "left,right", recipe=recipe, force=True)
     found = decisions(bci_rt.decode(unseen, model))

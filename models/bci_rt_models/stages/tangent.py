@@ -44,3 +44,17 @@ class TangentMap:
 
     def process(self, covariances: FloatArray) -> FloatArray:
         return _tangent_vectors(self._whiteners, np.ascontiguousarray(covariances))
+
+
+class Distances:
+    """The squared Riemannian distance to each class's mean, summed over the bands.
+
+    `whiteners` `(n_classes, n_bands, n_channels, n_channels)` are the means' inverse square roots.
+    """
+
+    def __init__(self, input_shape: Shape, whiteners: FloatArray) -> None:
+        self._maps = [TangentMap(input_shape, each) for each in whiteners]
+        self.shape: Shape = (len(whiteners),)
+
+    def process(self, covariances: FloatArray) -> FloatArray:
+        return np.array([np.square(each.process(covariances)).sum() for each in self._maps])

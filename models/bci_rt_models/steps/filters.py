@@ -12,6 +12,7 @@ from bci_rt.model.recipe import Step, TrainingData
 class _Filter(Step):
     takes = "signal"
     gives = "signal"
+    is_fixed = True
 
 
 class Bandpass(_Filter):
@@ -38,6 +39,14 @@ class Notch(_Filter):
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
         sections = notch_sections(self.frequency_hz, self.quality, data.rate_hz)
         return (*chain, Operation("filter_bank", {"sections": sections[np.newaxis]}))
+
+
+class Difference(_Filter):
+    """Each sample less the one before it."""
+
+    def fit(self, chain: Chain, data: TrainingData) -> Chain:
+        sections = np.array([[[1.0, -1.0, 0.0, 1.0, 0.0, 0.0]]])
+        return (*chain, Operation("filter_bank", {"sections": sections}))
 
 
 class CommonAverage(_Filter):

@@ -10,7 +10,20 @@ import bci_rt
 from support.clients import lsl_outlet
 from support.signals import CAP, stream_spec, write_edf
 
-COMMANDS = ["demo", "info", "train", "decode", "replay", "serve", "check", "emulate", "doctor"]
+COMMANDS = [
+    "demo",
+    "info",
+    "train",
+    "decode",
+    "replay",
+    "serve",
+    "check",
+    "emulate",
+    "doctor",
+    "evaluate",
+    "recipes",
+    "datasets",
+]
 HEAVY = {"numpy", "scipy", "numba", "sklearn", "mne", "pylsl", "aiomqtt", "amqtt", "pyriemann"}
 
 

@@ -1,0 +1,1 @@
+"""`evaluate`: held-out runs through the engine, their scores, and the report."""

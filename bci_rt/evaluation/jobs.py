@@ -1,0 +1,158 @@
+"""One fold: train without some trials, and push their runs through the engine with no cues."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bci_rt.dsp.kernel import single_threaded
+from bci_rt.engine.engine import Engine
+from bci_rt.messages import OK, Command, Decision
+from bci_rt.model.model import Model
+from bci_rt.model.recipe import Recipe
+from bci_rt.stream.recording import ArrayRecording, Recording, RecordingLike, open_recording
+from bci_rt.stream.types import Block, FloatArray, IndexArray
+from bci_rt.training.control import UNSCORED, hop_roles
+from bci_rt.training.material import gather
+from bci_rt.training.train import fit_model
+from bci_rt.training.trials import IGNORED, Trial, find_trials
+
+
+@dataclass(frozen=True)
+class Fold:
+    """`tested` are decoded. With `trials`, they are the same runs as `training`, and those trials
+    are held out. With `opening_s`, so much of the first tested run is only used to re-centre on.
+    """
+
+    person: str
+    training: Sequence[RecordingLike]
+    tested: Sequence[RecordingLike]
+    prior: Sequence[RecordingLike] = ()
+    trials: frozenset[Trial] = frozenset()
+    opening_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Job:
+    fold: Fold
+    recipe: Recipe
+    labels: Mapping[str, Sequence[str]]
+    control: bool
+    false_per_minute: float | None
+    n_trials: int | None
+
+
+@dataclass(frozen=True)
+class DecodedRun:
+    """`probabilities` are NaN where a window was refused. `scored` are places in `trials`."""
+
+    person: str
+    times: FloatArray
+    probabilities: FloatArray
+    commands: list[tuple[int, float, int]]
+    roles: IndexArray
+    trials: list[Trial]
+    scored: list[int]
+    hop_s: float
+
+
+@dataclass
+class Outcome:
+    runs: list[DecodedRun] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def run_job(job: Job) -> Outcome:
+    fold, outcome, settings = job.fold, Outcome(), job.recipe.settings
+    with _collecting(outcome.warnings), single_threaded():
+        training, tested, prior = (
+            [open_recording(each) for each in files]
+            for files in (fold.training, fold.tested, fold.prior)
+        )
+        if fold.opening_s:
+            training = [_opening(tested[0], fold.opening_s)]
+        material = gather(
+            training, prior, job.labels, settings, n_trials=job.n_trials, held_out=fold.trials
+        )
+        model = fit_model(job.recipe, material, job.false_per_minute, calibrate=job.control)
+        for run, recording in enumerate(tested):
+            trials = find_trials(run, recording, job.labels, settings)
+            first_s = 0.0 if run else fold.opening_s
+            scored = [
+                place
+                for place, trial in enumerate(trials)
+                if trial.label != IGNORED
+                and trial.start >= first_s
+                and (trial in fold.trials or not fold.trials)
+            ]
+            if scored or not fold.trials:
+                decoded = _decode(fold.person, recording, model, trials, scored)
+                decoded.roles[decoded.times < first_s + bool(first_s) * model.window_s] = UNSCORED
+                if fold.trials:
+                    _hide_training(decoded, model.window_s)
+                outcome.runs.append(decoded)
+    return outcome
+
+
+def _decode(
+    person: str, recording: Recording, model: Model, trials: list[Trial], scored: list[int]
+) -> DecodedRun:
+    engine, decisions, commands = Engine(recording.spec, [model]), list[Decision](), []
+    for piece in recording.blocks():
+        for message in engine.push(piece):
+            if isinstance(message, Decision):
+                decisions.append(message)
+            elif isinstance(message, Command):
+                commands.append(
+                    (len(decisions) - 1, message.time, model.classes.index(message.label))
+                )
+    times = np.array([each.time for each in decisions])
+    values = np.array([list(each.probabilities.values()) for each in decisions])
+    values = values.reshape(-1, len(model.classes))
+    values[[each.quality != OK for each in decisions]] = np.nan
+    roles = hop_roles(times, trials, model.classes, model.window_s)
+    # A refused window is no proof of keeping still.
+    roles[((roles >= 0) & ~np.isin(roles, scored)) | ((roles < 0) & np.isnan(values[:, 0]))] = (
+        UNSCORED
+    )
+    hop_s = engine.settings.hop_samples(recording.spec.rate_hz) / recording.spec.rate_hz
+    return DecodedRun(person, times, values, commands, roles, trials, scored, hop_s)
+
+
+def _hide_training(run: DecodedRun, window_s: float) -> None:
+    """Only this fold's stretch counts, and no window that reaches into a training trial."""
+    cues = np.array([trial.cue for trial in run.trials])
+    owners = np.maximum(cues.searchsorted(run.times, "right") - 1, 0)
+    run.roles[~np.isin(owners, run.scored) & (run.roles < 0)] = UNSCORED
+    for place, trial in enumerate(run.trials):
+        if place not in run.scored and trial.label != IGNORED:
+            seen = slice(*run.times.searchsorted([trial.start, trial.stop + window_s - run.hop_s]))
+            run.probabilities[seen] = np.nan
+            run.roles[seen] = np.where(run.roles[seen] < 0, UNSCORED, run.roles[seen])
+
+
+def _opening(recording: Recording, duration_s: float) -> Recording:
+    parts = []
+    for piece in recording.blocks():
+        if isinstance(piece, Block):
+            parts.append(piece.samples[piece.times < duration_s])
+            if piece.times[-1] >= duration_s:
+                break
+    return ArrayRecording(recording.spec, np.vstack(parts))
+
+
+@contextmanager
+def _collecting(warnings: list[str]) -> Iterator[None]:
+    """A worker's log would be lost, and every fold would repeat the same warnings."""
+    handler = logging.Handler(logging.WARNING)
+    handler.emit = lambda record: warnings.append(record.getMessage())  # type: ignore[method-assign]
+    logger = logging.getLogger("bci_rt")
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = not any(type(each) is logging.Handler for each in logger.handlers)

@@ -1,0 +1,116 @@
+"""An evaluation as tables of text, for the terminal and the report, and as CSV."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from bci_rt.evaluation.results import Accuracy, Control, Evaluation, Interval, Result
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def title_of(result: Result) -> str:
+    return f"{result.set_name}: {result.recipe}" if result.set_name else result.recipe
+
+
+def summary_tables(results: Sequence[Result]) -> Iterator[TextTable]:
+    header = ["recipe", "trials", "by trial", "by window", "chance", "kappa", "AUC", "bits/min"]
+    rows = [_accuracy_row(each, each.cued) for each in results]
+    yield TextTable("Accuracy, % (95% interval)", header, rows)
+    if rows := [_accuracy_row(each, each.with_rest) for each in results if each.with_rest]:
+        yield TextTable("With rest as a class", header, rows)
+    if rows := [_control_row(each, each.control) for each in results if each.control]:
+        header = [
+            "recipe",
+            "hits, %",
+            "wrong, %",
+            "s to a hit",
+            "false a minute",
+            "minutes of rest",
+        ]
+        yield TextTable("Commands", header, rows)
+    people = list(dict.fromkeys(person for each in results for person in each.by_person))
+    if len(people) > 1:
+        rows = [
+            [name, *(_percent(each.by_person.get(name)) for each in results)] for name in people
+        ]
+        yield TextTable("Accuracy by person, %", ["person", *map(title_of, results)], rows)
+
+
+def confusion_table(result: Result) -> TextTable:
+    scores = result.with_rest or result.cued
+    n_shown = len(scores.classes) + any(row[-1] for row in scores.confusion)
+    rows = [
+        [
+            name,
+            *map(str, row[:n_shown]),
+            _percent(scores.sensitivity[name]),
+            _percent(scores.precision[name]),
+        ]
+        for name, row in zip(scores.classes, scores.confusion, strict=True)
+    ]
+    header = ["true", *[*scores.classes, "refused"][:n_shown], "sensitivity, %", "precision, %"]
+    return TextTable(f"Trials by their answer, {title_of(result)}", header, rows)
+
+
+def to_csv(evaluation: Evaluation) -> str:
+    """A row for each result. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    rows = [dict(_flat("", asdict(result))) for result in evaluation.results]
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    text = io.StringIO()
+    for cells in (columns, *([row.get(key) for key in columns] for row in rows)):
+        csv.writer(text).writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+            for cell in cells
+        )
+    return text.getvalue()
+
+
+def _flat(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _flat(f"{name}.{key}" if name else key, inner)
+    elif name.endswith("interval"):
+        yield from zip((f"{name}.low", f"{name}.high"), value, strict=True)
+    elif value is not None and not isinstance(value, list | tuple):
+        yield name, value
+
+
+def _accuracy_row(result: Result, scores: Accuracy) -> list[str]:
+    return [
+        title_of(result),
+        str(scores.n_trials),
+        _with_interval(scores.accuracy, scores.interval),
+        _with_interval(scores.window_accuracy, scores.window_interval),
+        _percent(scores.chance),
+        _number(scores.kappa, 2),
+        _number(scores.auc, 2),
+        _number(scores.bits_per_minute, 1),
+    ]
+
+
+def _control_row(result: Result, control: Control) -> list[str]:
+    figures = control.time_to_command_s, control.false_per_minute, control.rest_minutes
+    shares = _percent(control.hits), _percent(control.wrong)
+    return [title_of(result), *shares, *(_number(each, 1) for each in figures)]
+
+
+def _with_interval(share: float, interval: Interval) -> str:
+    return f"{100 * share:.1f} ({100 * interval[0]:.0f}-{100 * interval[1]:.0f})"
+
+
+def _percent(share: float | None) -> str:
+    return _number(share and 100 * share, 1)
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{value:.{decimals}f}"

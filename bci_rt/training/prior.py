@@ -1,0 +1,98 @@
+"""Other people's windows beside the user's own, each recording re-centred on its own covariance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pyriemann.geometry.base import invsqrtm
+from pyriemann.geometry.mean import mean_riemann
+
+from bci_rt.errors import UserError
+from bci_rt.model.model import Chain, Operation
+from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.training.dataset import Subset
+
+_COVARIANCE = Operation("covariance", {"shrinkage": np.array(0.02)})
+_CENTRE_WINDOWS = 120
+_MOST_REPEATS = 10
+
+
+def whitener(data: Subset, filters: Chain) -> Operation:
+    """What makes the mean covariance after `filters` the identity. It uses no label."""
+    dataset, trials = data.dataset, data.trials
+    # With no trial to go by, all of the signal is taken.
+    usable = [
+        tape.is_full & (dataset.hops_of(run, trials) if len(trials) else True)
+        for run, tape in enumerate(dataset.tapes)
+    ]
+    if not (n_usable := sum(map(np.count_nonzero, usable))):
+        raise UserError(f"'{dataset.tapes[0].name}' has no clean window to re-centre on.")
+
+    def compute() -> FloatArray:
+        pipeline, stride = (
+            dataset.pipeline((*filters, _COVARIANCE)),
+            -(-n_usable // _CENTRE_WINDOWS),
+        )
+        covariances = [
+            each
+            for tape, mask in zip(dataset.tapes, usable, strict=True)
+            for each in tape.play(pipeline, np.flatnonzero(mask)[::stride])
+        ]
+        by_band = np.swapaxes(covariances, 0, 1)
+        return np.stack([invsqrtm(mean_riemann(each, tol=1e-4)) for each in by_band])
+
+    return Operation("projection", {"filters": dataset.cached(trials.tobytes(), filters, compute)})
+
+
+@dataclass(frozen=True)
+class Share:
+    data: Subset
+    whitener: Operation
+    repeats: int = 1
+
+
+def own_repeats(own: Subset, others: Sequence[Subset]) -> int:
+    """The user's windows are repeated until they weigh as much as all the others together."""
+    n_others = sum(len(each.labels) for each in others)
+    return int(np.clip(round(n_others / max(1, len(own.labels))), 1, _MOST_REPEATS))
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Training data in which each share has its own whitener wherever a chain has `whitener`."""
+
+    shares: Sequence[Share]
+    whitener: Operation
+
+    @property
+    def rate_hz(self) -> float:
+        return self.shares[0].data.rate_hz
+
+    @property
+    def labels(self) -> IndexArray:
+        return np.concatenate([np.tile(each.data.labels, each.repeats) for each in self.shares])
+
+    def output_shape(self, chain: Chain) -> tuple[int, ...]:
+        return self.shares[0].data.output_shape(chain)
+
+    def transform(self, chain: Chain) -> FloatArray:
+        parts = [
+            [each.data.transform(self._own(chain, each))] * each.repeats for each in self.shares
+        ]
+        return np.concatenate([values for part in parts for values in part])
+
+    def trial_means(self, chain: Chain) -> tuple[FloatArray, IndexArray]:
+        parts = [
+            [each.data.trial_means(self._own(chain, each))] * each.repeats for each in self.shares
+        ]
+        means, labels = zip(*(pair for part in parts for pair in part), strict=True)
+        return np.concatenate(means), np.concatenate(labels)
+
+    def examples(self, chain: Chain, most: int) -> FloatArray:
+        most = -(-most // len(self.shares))
+        return np.concatenate(
+            [each.data.examples(self._own(chain, each), most) for each in self.shares]
+        )
+
+    def _own(self, chain: Chain, share: Share) -> Chain:
+        return tuple(share.whitener if each is self.whitener else each for each in chain)
