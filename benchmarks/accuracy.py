@@ -85,7 +85,6 @@ def tangent_logistic():
 
 DECODERS = {
     "bci-rt `default`": partial(ours, "default"),
-    "bci-rt `csp`": partial(ours, "csp"),
     "pyRiemann tangent space, all channels": partial(peer, tangent_logistic, False),
     "pyRiemann tangent space, FC/C/CP rows": partial(peer, tangent_logistic, True),
     "pyRiemann CSP + LDA, all channels": partial(peer, csp_lda, False),

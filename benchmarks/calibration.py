@@ -17,6 +17,7 @@ from bci_rt.training.train import fit_model
 from bench import DATA, physionet, print_table
 
 PEOPLE = (1, 2, 4, 42)
+SIDES = ("left", "right")
 
 
 def in_parallel(function, cases):
@@ -42,12 +43,16 @@ def right_answers(model, run, classes, first_s=2.5):
             for e in found
             if min(first_s, last_s - 0.1) <= e.time - cue.time <= last_s
         ]
-        answers.append(max(classes, key=lambda c: sum(each[c] for each in inside)) == cue.label)
+        answer = max(SIDES, key=lambda side: sum(each[side] for each in inside))
+        answers.append(answer == SIDES[classes.index(cue.label)])
     return answers
 
 
 def fitted(own, prior, classes, n_trials=None):
-    recipe, labels = load_recipe("default"), {each: [each] for each in classes}
+    recipe, labels = (
+        load_recipe("default"),
+        dict(zip(SIDES, ([each] for each in classes), strict=True)),
+    )
     with single_threaded():
         material = gather(own, prior, labels, recipe.settings, n_trials=n_trials)
         return fit_model(recipe, material, calibrate=False)

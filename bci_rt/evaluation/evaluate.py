@@ -113,7 +113,8 @@ def _run(
     scheduler: str | None,
     progress: Callable[[float], None],
 ) -> dict[tuple[str, int], list[DecodedRun]]:
-    decoded, warnings = defaultdict(list), dict[str, None]()
+    decoded: dict[tuple[str, int], list[DecodedRun]] = defaultdict(list)
+    warnings: dict[str, None] = {}
     outcomes = run_jobs([job for _, job in work], n_workers, scheduler)
     for n_done, (outcome, (key, _)) in enumerate(zip(outcomes, work, strict=True), 1):
         decoded[key] += outcome.runs

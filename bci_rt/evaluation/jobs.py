@@ -71,10 +71,11 @@ def run_job(job: Job) -> Outcome:
             [open_recording(each) for each in files]
             for files in (fold.training, fold.tested, fold.prior)
         )
+        n_trials = job.n_trials
         if fold.opening_s:
-            training = [_opening(tested[0], fold.opening_s)]
+            training, n_trials = [_opening(tested[0], fold.opening_s)], 0
         material = gather(
-            training, prior, job.labels, settings, n_trials=job.n_trials, held_out=fold.trials
+            training, prior, job.labels, settings, n_trials=n_trials, held_out=fold.trials
         )
         model = fit_model(job.recipe, material, job.false_per_minute, calibrate=job.control)
         for run, recording in enumerate(tested):
@@ -140,7 +141,8 @@ def _opening(recording: Recording, duration_s: float) -> Recording:
             parts.append(piece.samples[piece.times < duration_s])
             if piece.times[-1] >= duration_s:
                 break
-    return ArrayRecording(recording.spec, np.vstack(parts))
+    events = [event for event in recording.events if event.time < duration_s]
+    return ArrayRecording(recording.spec, np.vstack(parts), events)
 
 
 @contextmanager

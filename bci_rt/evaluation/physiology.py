@@ -74,7 +74,7 @@ def examine(
         windows = np.array(list(some.dataset.outputs(chain, ends)))[:, 0]
         length = min(round(rate_hz), windows.shape[1])
         frequencies_hz, power = signal.welch(
-            windows, rate_hz, nperseg=length, axis=1, detrend="linear"
+            signal.detrend(windows, axis=1), rate_hz, nperseg=length, axis=1
         )
         shown = (frequencies_hz >= _SHOWN_HZ[0]) & (frequencies_hz <= _SHOWN_HZ[1])
         by_trial = [power[trial_of[ends] == trial].mean(axis=0) for trial in some.trials]

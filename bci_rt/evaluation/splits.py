@@ -86,7 +86,7 @@ def make_folds(
     others = [each.file for each in prior]
     if split == "people":
         return _across_people(by_person(entries, across=True), others)
-    folds, methods = [], {}
+    folds, methods = [], dict[str, None]()
     for person, own in by_person(entries).items():
         files = [each.file for each in own]
         trials = [

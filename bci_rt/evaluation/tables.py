@@ -67,7 +67,8 @@ def to_csv(evaluation: Evaluation) -> str:
     rows = [dict(_flat("", asdict(result))) for result in evaluation.results]
     columns = list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
-    for cells in (columns, *([row.get(key) for key in columns] for row in rows)):
+    lines: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
+    for cells in lines:
         csv.writer(text).writerow(
             f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
             for cell in cells

@@ -29,6 +29,10 @@ class TrainingData(Protocol):
     def labels(self) -> IndexArray:
         """Each window's class, numbered from 0. Every class occurs."""
 
+    @property
+    def has_prior(self) -> bool:
+        """Whether most of the windows are other people's."""
+
     def output_shape(self, chain: Chain) -> tuple[int, ...]:
         """The shape of one window after `chain`."""
 

@@ -58,6 +58,16 @@ def is_electrode(name: str) -> bool:
     return _ELECTRODE.fullmatch(normalise_name(name)) is not None
 
 
+def opposite(name: str) -> str | None:
+    """The electrode at the same place on the other side of the head, or None for no electrode."""
+    if (found := _ELECTRODE.fullmatch(name := normalise_name(name))) is None:
+        return None
+    if found["place"] == "z":
+        return name
+    number = int(found["place"])
+    return f"{found['row']}{number + 1 if number % 2 else number - 1}"
+
+
 def unlabelled(number: int) -> str:
     """No file or model has such a name, so an input without one is never matched by position."""
     return f"unlabelled {number}"

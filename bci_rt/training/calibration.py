@@ -23,7 +23,7 @@ from bci_rt.training.validation import HeldOut
 
 logger = logging.getLogger(__name__)
 
-_SHARPNESS_RANGE = (0.01, 3.0)
+_SHARPNESS_RANGE = (0.005, 50.0)
 _MOST_WRONG = 0.05
 _LEAST_REST_S = 10.0
 _FEW_HITS = 0.25

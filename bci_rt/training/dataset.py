@@ -16,7 +16,7 @@ from bci_rt.training.trials import IGNORED, Trial
 
 # Windows that overlap more than this add work and next to no information.
 _STRIDE_S = 0.25
-_CACHED_CHAINS = 3
+_CACHED_CHAINS = 4
 
 
 class Dataset:
@@ -37,7 +37,7 @@ class Dataset:
         self.trials, self.rate_hz, self.window_s = trials, rate_hz, window_s
         self.tapes = [Tape(run, channels, rate_hz, window_s, settings) for run in runs]
         self.refusals: dict[int, str] = {}
-        self._n_channels = len(channels)
+        self.channels = channels
         self._cache: dict[bytes, FloatArray] = {}
         found = [each for run in range(len(runs)) for each in self._find_windows(run)]
         self._run_of, self._hop_of, self.trial_of = np.array(found, np.int64).reshape(-1, 3).T
@@ -45,7 +45,7 @@ class Dataset:
         self.after_cue_s = np.array([self.tapes[r].times[h] - trials[t].cue for r, h, t in found])
 
     def pipeline(self, chain: Chain) -> Pipeline | Committee:
-        return build_pipeline(chain, self._n_channels, round(self.window_s * self.rate_hz))
+        return build_pipeline(chain, len(self.channels), round(self.window_s * self.rate_hz))
 
     def outputs(self, chain: Chain, chosen: BoolArray) -> Iterator[FloatArray]:
         pipeline = self.pipeline(chain)
@@ -128,11 +128,16 @@ class Dataset:
 
 @dataclass(frozen=True)
 class Subset:
-    """The windows that a recipe may see. With `pair`, those two classes are numbered 0 and 1."""
+    """The windows that a recipe may see. With `pair`, those two classes are numbered 0 and 1.
+
+    The two classes of `swapped` change places first.
+    """
 
     dataset: Dataset
     chosen: BoolArray
     pair: tuple[int, int] | None = None
+    swapped: tuple[int, int] = (0, 0)
+    has_prior = False
 
     @property
     def rate_hz(self) -> float:
@@ -140,7 +145,7 @@ class Subset:
 
     @property
     def labels(self) -> IndexArray:
-        labels = self.dataset.labels[self.chosen]
+        labels = self._all_labels()[self.chosen]
         return labels if self.pair is None else (labels == self.pair[1]).astype(np.int64)
 
     @property
@@ -154,7 +159,7 @@ class Subset:
         return self.where(np.isin(self.dataset.trial_of, trials))
 
     def of_pair(self, pair: tuple[int, int]) -> "Subset":
-        return replace(self.where(np.isin(self.dataset.labels, pair)), pair=pair)
+        return replace(self.where(np.isin(self._all_labels(), pair)), pair=pair)
 
     def output_shape(self, chain: Chain) -> tuple[int, ...]:
         return self.dataset.pipeline(chain).shape
@@ -171,3 +176,7 @@ class Subset:
         few = np.zeros_like(self.chosen)
         few[places[:: -(-len(places) // most)]] = True
         return np.array(list(self.dataset.outputs(chain, few)))
+
+    def _all_labels(self) -> IndexArray:
+        labels = self.dataset.labels
+        return np.where(np.isin(labels, self.swapped), sum(self.swapped) - labels, labels)

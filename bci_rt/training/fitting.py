@@ -12,7 +12,7 @@ from bci_rt.model.recipe import Recipe, TrainingData
 from bci_rt.stream.labels import REST
 from bci_rt.training.dataset import Subset
 from bci_rt.training.folds import split_trials, trial_labels
-from bci_rt.training.prior import Pool, Share, own_repeats, whitener
+from bci_rt.training.prior import Pool, Share, mirrored, own_repeats, whitener
 
 _INNER_FOLDS = 3
 
@@ -50,9 +50,8 @@ class Fitter:
         filters = recipe.fit(own, stop=recipe.n_fixed_steps)
         shares = [Share(own, Operation("projection", {}))]
         if self.prior:
-            shares = [Share(each, whitener(each, filters)) for each in (own, *self.prior)]
+            shares = self._with_prior(own, filters)
             filters = (*filters, shares[0].whitener)
-            shares[0] = replace(shares[0], repeats=own_repeats(own, self.prior))
             # Windows of only some classes would teach it that this person always means those.
             if len(set(own.labels.tolist())) < len(self.classes):
                 del shares[0]
@@ -64,6 +63,18 @@ class Fitter:
             of_pair = [replace(each, data=each.data.of_pair(pair)) for each in shares]
             chain += (Operation(BRANCH, {}), *self._finish(recipe, filters, of_pair))
         return (*chain, Operation(JOIN, {}), Operation("vote", {}))
+
+    def _with_prior(self, own: Subset, filters: Chain) -> list[Share]:
+        """If all that the user gave is rest, the others are centred on their rest too."""
+        rest = self.classes.index(REST) if REST in self.classes else None
+        is_at_rest = all(trial.label == rest for trial in own.dataset.trials)
+        others = []
+        for each in self.prior:
+            resting = each.where(each.dataset.labels == rest)
+            centre = resting if is_at_rest and resting.chosen.any() else each
+            others.append(Share(each, whitener(centre, filters)))
+        others += mirrored(others, self.classes, own.dataset.channels)
+        return [Share(own, whitener(own, filters), own_repeats(own, others)), *others]
 
     def _finish(self, recipe: Recipe, filters: Chain, shares: Sequence[Share]) -> Chain:
         data: TrainingData = shares[0].data

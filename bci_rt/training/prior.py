@@ -1,7 +1,7 @@
 """Other people's windows beside the user's own, each recording re-centred on its own covariance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyriemann.geometry.base import invsqrtm
@@ -9,12 +9,16 @@ from pyriemann.geometry.mean import mean_riemann
 
 from bci_rt.errors import UserError
 from bci_rt.model.model import Chain, Operation
+from bci_rt.stream.channels import normalise_name, opposite
+from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray, IndexArray
 from bci_rt.training.dataset import Subset
 
 _COVARIANCE = Operation("covariance", {"shrinkage": np.array(0.02)})
 _CENTRE_WINDOWS = 120
 _MOST_REPEATS = 10
+_SIDES = ("left", "right")
+_MIDLINE = {REST, "feet", "tongue"}
 
 
 def whitener(data: Subset, filters: Chain) -> Operation:
@@ -51,9 +55,30 @@ class Share:
     repeats: int = 1
 
 
-def own_repeats(own: Subset, others: Sequence[Subset]) -> int:
+def mirrored(
+    shares: Sequence[Share], classes: Sequence[str], channels: Sequence[str]
+) -> list[Share]:
+    """Each share with the head's sides and the two hands exchanged, if classes and cap allow it.
+
+    What is lopsided in a few other people says nothing about the next one, and this takes it out.
+    """
+    names, places = [name.casefold() for name in classes], [*map(normalise_name, channels)]
+    if set(names) - _MIDLINE != set(_SIDES) or not all(opposite(each) in places for each in places):
+        return []
+    order = [places.index(opposite(each) or "") for each in places]
+    swapped = names.index(_SIDES[0]), names.index(_SIDES[1])
+    return [
+        Share(
+            replace(each.data, swapped=swapped),
+            Operation("projection", {"filters": each.whitener.arrays["filters"][:, order]}),
+        )
+        for each in shares
+    ]
+
+
+def own_repeats(own: Subset, others: Sequence[Share]) -> int:
     """The user's windows are repeated until they weigh as much as all the others together."""
-    n_others = sum(len(each.labels) for each in others)
+    n_others = sum(len(each.data.labels) for each in others)
     return int(np.clip(round(n_others / max(1, len(own.labels))), 1, _MOST_REPEATS))
 
 
@@ -63,6 +88,7 @@ class Pool:
 
     shares: Sequence[Share]
     whitener: Operation
+    has_prior = True
 
     @property
     def rate_hz(self) -> float:

@@ -89,15 +89,19 @@ def fit_model(
         _check_score(validation, force)
     progress("fitting")
     chain, chosen = fitter.fit(material.own)
-    threshold = None
+    threshold, sharpness = None, 1.0
     if calibrate:
         progress("calibrating")
-        chain, rehearsals = _calibrated(chain, replace(fitter, recipe=chosen), material, held_out)
+        if unseen := held_out or _held_out_strangers(replace(fitter, recipe=chosen)):
+            sharpness = fit_sharpness(unseen)
+            chain = sharpened(chain, sharpness)
         if false_per_minute or "threshold" not in settings.model_fields_set:
             false_per_minute = false_per_minute or _FALSE_PER_MINUTE
-            threshold = choose_threshold(rehearsals(), classes, false_per_minute)
+            rehearsals = _rehearsals(material, held_out, sharpness, chain)
+            threshold = choose_threshold(rehearsals, classes, false_per_minute)
     made = {
         "search": dict(recipe.search),
+        "sharpness": sharpness,
         "prior": [each.dataset.tapes[0].name for each in material.prior],
         "false_per_minute": threshold and false_per_minute,
     }
@@ -113,21 +117,15 @@ def fit_model(
     )
 
 
-def _calibrated(
-    chain: Chain, fitter: Fitter, material: Material, held_out: Sequence[HeldOut]
-) -> tuple[Chain, Callable[[], list[Rehearsal]]]:
-    """The chain with its temperature, and a way to get the decisions to set a threshold from."""
-    classes, dataset = material.classes, material.own.dataset
+def _rehearsals(
+    material: Material, held_out: Sequence[HeldOut], sharpness: float, chain: Chain
+) -> list[Rehearsal]:
     if held_out:
-        sharpness = fit_sharpness(held_out)
-        return sharpened(chain, sharpness), lambda: [
-            *held_out_rehearsals(held_out, sharpness, classes)
-        ]
-    if strangers := _held_out_strangers(fitter):
-        chain = sharpened(chain, fit_sharpness(strangers))
-    # With too few trials to validate on, the user's own rest is all that there is to go by.
-    return chain, lambda: [
-        rehearse(dataset, run, tape.is_full, chain, classes)
+        return [*held_out_rehearsals(held_out, sharpness, material.classes)]
+    # With too few trials to validate on, the user's own signal is all that there is to go by.
+    dataset = material.own.dataset
+    return [
+        rehearse(dataset, run, tape.is_full, chain, material.classes)
         for run, tape in enumerate(dataset.tapes)
     ]
 

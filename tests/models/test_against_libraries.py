@@ -78,7 +78,12 @@ def fitted(request, classes):
     training, unseen = (simulated_run(seed, classes, skill=0.4) for seed in (0, 1))
     model = bci_rt.train(training, classes, recipe=recipe, force=True)
     oracle = fit_oracle(training.samples[:, SENSORIMOTOR], *training_windows(training, classes))
-    return model, oracle, unseen
+
+    def calibrated(samples, ends):
+        raised = oracle(samples, ends) ** model.recipe["sharpness"]
+        return raised / raised.sum(axis=1, keepdims=True)
+
+    return model, calibrated, unseen
 
 
 def test_the_engine_gives_the_libraries_probabilities(fitted):

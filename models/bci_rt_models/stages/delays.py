@@ -54,4 +54,4 @@ class LaggedCovariance:
     def process(self, window: FloatArray) -> FloatArray:
         n_samples, turned = window.shape[1], window.swapaxes(1, 2)
         lagged = [turned[..., lag:] @ window[:, : n_samples - lag] for lag in range(self._n_lags)]
-        return np.stack(lagged, axis=1) / n_samples
+        return np.asarray(np.stack(lagged, axis=1) / n_samples)

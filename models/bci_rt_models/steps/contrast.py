@@ -22,13 +22,12 @@ def one_against_the_rest(
     """
     n_classes, size, _ = means.shape
     means = means / (np.trace(means.mean(axis=0)) / size)
-    n_each = min(size, -(-n_filters // n_classes))
-    return np.vstack(
-        [
-            solve(own, np.delete(means, label, axis=0).mean(axis=0), n_each, rho)
-            for label, own in enumerate(means)
-        ]
-    )
+    contrasts = [(own, np.delete(means, k, axis=0).mean(axis=0)) for k, own in enumerate(means)]
+    if n_classes > 2:
+        # Imagery lowers the power, so a class is mostly told by where it is the weaker.
+        contrasts += [(rest, own) for own, rest in contrasts]
+    n_each = min(size, -(-n_filters // len(contrasts)))
+    return np.vstack([solve(strong, weak, n_each, rho) for strong, weak in contrasts])
 
 
 def tikhonov_filters(

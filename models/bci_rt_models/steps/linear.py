@@ -10,20 +10,27 @@ from sklearn.linear_model import LogisticRegression
 from bci_rt.model.model import Chain, Operation
 from bci_rt.model.recipe import Step, TrainingData
 
+_PRIOR_C = 0.01
+
 
 class Logistic(Step):
-    """Multinomial logistic regression; a smaller `c` regularises more."""
+    """Multinomial logistic regression; a smaller `c` regularises more.
+
+    What people have in common is simpler than one person's pattern, so a prior has `prior_c`.
+    """
 
     takes = "features"
     gives = "probabilities"
 
     c: float = Field(default=1.0, gt=0)
+    prior_c: float = Field(default=_PRIOR_C, gt=0, exclude_if=lambda value: value == _PRIOR_C)
 
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
         classifier = LogisticRegression(class_weight="balanced", max_iter=1000)
+        c = self.prior_c if data.has_prior else self.c
         # scikit-learn 1.10 replaces C by its inverse.
         has_alpha = "alpha" in classifier.get_params()
-        classifier.set_params(**{"alpha": 1 / self.c} if has_alpha else {"C": self.c})
+        classifier.set_params(**{"alpha": 1 / c} if has_alpha else {"C": c})
         return (*chain, compile_linear(classifier.fit(data.transform(chain), data.labels)))
 
 

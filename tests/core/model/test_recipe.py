@@ -59,5 +59,5 @@ def test_a_mistake_is_explained(load, old, new, message):
 
 
 def test_an_unknown_name_lists_the_recipes():
-    with pytest.raises(UserError, match=r"\(csp, default\).*Did you mean 'default'"):
+    with pytest.raises(UserError, match=r"\(aar, .*csp, .*tdp\).*Did you mean 'default'"):
         load_recipe("defualt")

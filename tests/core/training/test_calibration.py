@@ -178,3 +178,23 @@ def test_whose_file_it_is():
         "run1.edf",
     ]
     assert list(map(person_of, names)) == ["S042", "SUB-X1", "A01", "B02", "SUBJECT3", None]
+
+
+def test_a_prior_is_mirrored_only_for_left_and_right():
+    prior = [simulated_run(seed) for seed in (10, 11)]
+    rest, order = resting(20, 32), [0, 5, 4, 3, 2, 1, 6, 7]
+    for classes, is_symmetric in (("left,right", True), ("a=left,b=right", False)):
+        model = bci_rt.train(rest, classes, prior=prior)
+        weights = model.operations[-1].arrays["weights"][1].reshape(2, -1)
+        table = np.zeros((2, 7, 7))
+        table[:, *np.triu_indices(7)] = weights
+        powers = np.diagonal(table, axis1=1, axis2=2)
+        assert np.allclose(powers, -powers[:, order[:7]], atol=0.002) == is_symmetric
+
+
+def test_a_calibrated_vote_is_stored_and_read(runs, tmp_path):
+    model = bci_rt.train(runs[:2], "left,right", rest="rest", recipe="dry-cap")
+    bci_rt.save_model(model, tmp_path / "model")
+    stages = [each.stage for each in bci_rt.load_model(tmp_path / "model").operations]
+    assert (stages.count("branch"), stages[-3:]) == (3, ["join", "vote", "temperature"])
+    assert trial_accuracy(runs[2], list(bci_rt.decode(runs[2], tmp_path / "model"))) > 0.8

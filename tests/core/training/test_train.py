@@ -5,7 +5,8 @@ import pytest
 
 import bci_rt
 from bci_rt import Marker, UserError
-from bci_rt.model.recipe import Recipe, RecipeSettings
+from bci_rt.model.recipe import RecipeSettings
+from bci_rt.training.fitting import Fitter
 from bci_rt.training.trials import find_trials
 from support.signals import CAP, decisions, opening, simulated_run, trial_accuracy
 
@@ -31,13 +32,13 @@ def test_the_score_is_that_of_decoding_each_held_out_run():
 
 
 def test_no_fold_trains_on_a_window_of_a_trial_that_it_scores(runs, monkeypatch):
-    trained_on, fit = [], Recipe.fit
+    trained_on, fit = [], Fitter.fit
 
-    def spy(recipe, data):
-        trained_on.append(np.bincount(data._dataset.trial_of, data._chosen))
-        return fit(recipe, data)
+    def spy(fitter, data):
+        trained_on.append(np.bincount(data.dataset.trial_of, data.chosen))
+        return fit(fitter, data)
 
-    monkeypatch.setattr(Recipe, "fit", spy)
+    monkeypatch.setattr(Fitter, "fit", spy)
     assert "5 chronological folds" in bci_rt.train(runs[0], "left,right").validation.method
     *folds, final = trained_on
     assert np.all(final == 7)
