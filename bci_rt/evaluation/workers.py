@@ -1,5 +1,6 @@
 """Running the folds: here, on this computer's cores, or on a Dask cluster."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 
 import joblib
@@ -16,7 +17,10 @@ def run_jobs(jobs: Sequence[Job], n_workers: int, scheduler: str | None) -> Iter
         yield from _on_cluster(jobs, scheduler)
         return
     parallel = joblib.Parallel(n_workers, return_as="generator", max_nbytes=None)
-    yield from parallel(map(joblib.delayed(run_job), jobs))
+    with warnings.catch_warnings():
+        # joblib replaces a worker whose memory has grown, which loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+        yield from parallel(map(joblib.delayed(run_job), jobs))
 
 
 def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[Outcome]:

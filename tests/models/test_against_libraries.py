@@ -59,6 +59,10 @@ def csp_oracle(samples, ends, labels):
     if labels.max() == 1:
         first, second = (shrunk[labels == label].mean(axis=0) for label in (0, 1))
         csp.filters_ = linalg.eigh(second, first + second)[1].T[[0, 1, 2, -3, -2, -1]]
+    else:
+        means = np.array([shrunk[labels == label].mean(axis=0) for label in range(4)])
+        spectra = (linalg.eigh(own, (means.sum(axis=0) - own) / 3)[1].T for own in means)
+        csp.filters_ = np.vstack([filters[[0, -1]] for filters in spectra])
     classifier = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     classifier.fit(csp.transform(covariances(samples, (8, 30), ends)), labels)
     return lambda samples, ends: classifier.predict_proba(

@@ -15,9 +15,9 @@ from bci_rt_models.steps.contrast import one_against_the_rest, tikhonov_filters
 class CspProjection(Step):
     """`n_filters` for each band, fitted to covariances shrunk by `shrinkage`.
 
-    Two classes take the filters from both ends of the spectrum. More classes are jointly
-    diagonalised, and take the most informative filters (Grosse-Wentrup and Buss 2008). With a
-    `tikhonov` term, each class is set against the rest (Lotte and Guan 2011).
+    Two classes take the filters from both ends of the spectrum. With more, or with a `tikhonov`
+    term (Lotte and Guan 2011), each class is set against the rest. Joint diagonalisation would rank
+    its filters by an estimate of their information, which misses weak imagery beside a rest class.
     """
 
     takes = "signal"
@@ -38,14 +38,12 @@ class CspProjection(Step):
         n_filters = min(self.n_filters, n_channels)
         if n_channels == 1:
             return np.ones((1, 1))
-        if self.tikhonov:
+        if self.tikhonov or labels.max() > 1:
             means = np.stack(
                 [covariances[labels == each].mean(axis=0) for each in np.unique(labels)]
             )
             return one_against_the_rest(means, n_filters, self.tikhonov, tikhonov_filters)
         filters: FloatArray = CSP(nfilter=n_channels).fit(covariances, labels).filters_
-        if labels.max() > 1:
-            return filters[:n_filters]
         share = np.einsum("kc,cd,kd->k", filters, covariances[labels == 1].mean(axis=0), filters)
         ranked = filters[np.argsort(share)]
         n_low = n_filters // 2
