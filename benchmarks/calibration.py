@@ -58,10 +58,10 @@ def fitted(own, prior, classes, n_trials=None):
         return fit_model(recipe, material, calibrate=False)
 
 
-def control_row(title):
+def control_row(title, limit):
     paths, classes = TASKS[title]
     rest = "T0" if classes == PHYSIONET else None
-    found = bci_rt.evaluate(paths, classes, rest=rest).results[0].control
+    found = bci_rt.evaluate(paths, classes, rest=rest, false_per_minute=limit).results[0].control
     rest_run, on_rest_run = paths[0].with_name(f"{paths[0].name[:4]}R01.edf"), "-"
     if rest_run.exists():
         model, run = bci_rt.train(paths, classes, rest=rest, force=True), load(rest_run)
@@ -71,10 +71,12 @@ def control_row(title):
         )
     delay = f"{found.time_to_command_s:.1f}" if found.hits else "-"
     shares = f"{found.hits:.0%}", f"{found.wrong:.0%}"
+    title += f", `--false-per-minute {limit}`" if limit else ""
     return title, *shares, delay, f"{found.false_per_minute:.1f}", on_rest_run
 
 
 def control():
+    cases = [*((title, None) for title in TASKS), (list(TASKS)[-1], 1)]
     header = [
         "Task",
         "Hits",
@@ -83,7 +85,7 @@ def control():
         "False a minute, pauses",
         "False a minute, R01",
     ]
-    print_table(header, in_parallel(control_row, [[title] for title in TASKS]))
+    print_table(header, in_parallel(control_row, cases))
 
 
 def curve_point(person, n_trials, has_prior):
@@ -151,7 +153,9 @@ def is_accepted(seed):
         )
     try:
         bci_rt.train(runs, PHYSIONET)
-    except bci_rt.UserError:
+    except bci_rt.UserError as error:
+        if "cannot be told" not in str(error):
+            raise
         return False
     return True
 

@@ -28,10 +28,10 @@ def chords():
     return bci_rt.ArrayRecording(stream_spec(), 0.9 * sum(tones) + shared)
 
 
-@pytest.mark.parametrize("name", ["default", "recipe"])
-def test_a_model_of_format_1_gives_its_old_answers(name):
-    expected = json.loads((V1 / "expected.json").read_text())[name]
-    found = probabilities(bci_rt.decode(chords(), V1 / f"{name}.model"))[::8]
+@pytest.mark.parametrize("path", sorted(V1.rglob("*.model")), ids=lambda path: path.stem)
+def test_a_model_of_format_1_gives_its_old_answers(path):
+    expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
+    found = probabilities(bci_rt.decode(chords(), path))[::8]
     np.testing.assert_allclose(np.log(found), np.log(expected), atol=1e-6)
 
 

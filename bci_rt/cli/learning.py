@@ -236,7 +236,7 @@ def _describe_model(model: "Model", output: Path) -> str:
         if validation.with_rest:
             lines.append(f"with rest   {_describe_score(validation.with_rest)}")
     limit = made["false_per_minute"]
-    basis = f"set for {limit:g} false commands a minute at rest" if limit else "fixed"
+    basis = f"set to keep false commands at rest to {limit:g} a minute" if limit else "fixed"
     lines.append(f"threshold   {max(model.thresholds.values()):.3f}, {basis}")
     return "\n".join([*lines, f"written to  {output}", f"verdict     {_verdict(model)}"])
 

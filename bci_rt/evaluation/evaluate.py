@@ -169,7 +169,10 @@ def _write_report(
     findings = {}
     for name, entries in sets.items():
         first = next(iter(by_person(entries).values()))
-        findings[name] = examine([each.recording for each in first], labels[name], recipe.settings)
+        try:
+            findings[name] = examine([e.recording for e in first], labels[name], recipe.settings)
+        except UserError as error:
+            logger.warning("the report has the scores, but no pictures of the signal: %s", error)
     try:
         path.write_text(render(evaluation, findings), "utf-8")
     except OSError as error:

@@ -71,6 +71,8 @@ def run_job(job: Job) -> Outcome:
             [open_recording(each) for each in files]
             for files in (fold.training, fold.tested, fold.prior)
         )
+        # What opening a file has to say was said when the folds were made.
+        outcome.warnings.clear()
         n_trials = job.n_trials
         if fold.opening_s:
             training, n_trials = [_opening(tested[0], fold.opening_s)], 0

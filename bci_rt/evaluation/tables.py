@@ -39,7 +39,7 @@ def summary_tables(results: Sequence[Result]) -> Iterator[TextTable]:
         ]
         yield TextTable("Commands", header, rows)
     people = list(dict.fromkeys(person for each in results for person in each.by_person))
-    if len(people) > 1:
+    if any(len(each.by_person) > 1 for each in results):
         rows = [
             [name, *(_percent(each.by_person.get(name)) for each in results)] for name in people
         ]

@@ -93,9 +93,12 @@ def held_out_rehearsals(
 
 
 def choose_threshold(
-    rehearsals: Sequence[Rehearsal], classes: Sequence[str], false_per_minute: float
+    rehearsals: Sequence[Rehearsal], classes: Sequence[str], false_per_minute: float, insist: bool
 ) -> float | None:
-    """The lowest that keeps false and wrong commands rare, or None if there is too little rest."""
+    """The lowest that keeps false and wrong commands rare, or None if none can be set.
+
+    A model that has not learnt rest is often still only when it is mute. That takes `insist`.
+    """
 
     def is_safe(threshold: float) -> bool:
         tally = _tally(rehearsals, classes, threshold)
@@ -112,16 +115,23 @@ def choose_threshold(
             "not limited. Record pauses between the trials, and name them with --rest."
         )
         return None
+    is_mute = len(tally.hit_times_s) < _FEW_HITS * tally.n_trials
+    if is_mute and REST not in classes and not insist:
+        logger.warning(
+            "this model has no rest class, and will give false commands at rest. Train it with "
+            "--rest; or give --false-per-minute, which would leave it next to no commands at all."
+        )
+        return None
     if place == len(_THRESHOLDS):
         logger.warning("no threshold keeps this model still at rest. Train it with --rest.")
-    elif tally.rest_s * false_per_minute < 60:
+    elif tally.rest_s * false_per_minute < 50:
         logger.warning(
-            "only %.0f s of rest were held out, too little to be sure of %g false commands a "
-            "minute. Record more rest.",
+            "only %.0f s of rest were held out, too little to be sure of the limit on false "
+            "commands (%g a minute). Record more rest.",
             tally.rest_s,
             false_per_minute,
         )
-    if len(tally.hit_times_s) < _FEW_HITS * tally.n_trials:
+    if is_mute:
         advice = "Record more trials" if REST in classes else "Train with --rest"
         logger.warning(
             "staying still at rest takes a threshold that few trials reach, so commands will be "

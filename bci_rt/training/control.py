@@ -12,6 +12,8 @@ from bci_rt.training.trials import IGNORED, Trial
 AT_REST, UNSCORED = -1, -2
 # Evidence lags the signal, so a command may come this long after the task has ended.
 _GRACE_S = 0.5
+# Where nothing marks the rest, the task may have gone on for longer than is trained on.
+_OVERRUN_S = 1.0
 
 
 def hop_roles(
@@ -30,8 +32,9 @@ def hop_roles(
             roles[slice(*times.searchsorted([trial.cue, trial.stop + _GRACE_S]))] = AT_REST
         else:
             tasks.append((place, trial))
+    tail_s = window_s + (0.0 if has_rest else _OVERRUN_S)
     for _, trial in tasks:
-        roles[slice(*times.searchsorted([trial.start, trial.stop + window_s]))] = UNSCORED
+        roles[slice(*times.searchsorted([trial.start, trial.stop + tail_s]))] = UNSCORED
     for place, trial in tasks:
         if trial.label != IGNORED:
             roles[slice(*times.searchsorted([trial.start, trial.stop + _GRACE_S]))] = place

@@ -96,9 +96,9 @@ def fit_model(
             sharpness = fit_sharpness(unseen)
             chain = sharpened(chain, sharpness)
         if false_per_minute or "threshold" not in settings.model_fields_set:
-            false_per_minute = false_per_minute or _FALSE_PER_MINUTE
+            insist, false_per_minute = bool(false_per_minute), false_per_minute or _FALSE_PER_MINUTE
             rehearsals = _rehearsals(material, held_out, sharpness, chain)
-            threshold = choose_threshold(rehearsals, classes, false_per_minute)
+            threshold = choose_threshold(rehearsals, classes, false_per_minute, insist)
     made = {
         "search": dict(recipe.search),
         "sharpness": sharpness,

@@ -64,6 +64,15 @@ def test_the_threshold_meets_the_limit_on_unseen_rest(modest):
     assert n_strict <= 8 < n_lax <= 6 * 8
 
 
+def test_a_model_without_rest_is_made_mute_only_on_request(runs, caplog):
+    # The second run's pauses hold imagery that no event marks.
+    unmarked = replace(runs[1], events=runs[1].events[1::4])
+    training = [runs[0], unmarked, runs[2]]
+    assert bci_rt.train(training, "left,right").thresholds["left"] == 0.75
+    assert "will give false commands at rest" in caplog.text
+    assert bci_rt.train(training, "left,right", false_per_minute=1).thresholds["left"] > 0.9
+
+
 @pytest.mark.parametrize("recipe", ["csp", "mdm"])
 def test_probabilities_mean_what_they_say_on_an_unseen_run(modest, recipe):
     model = bci_rt.train(modest[:2], "left,right", recipe=recipe, force=True)
