@@ -42,7 +42,7 @@ _TAKE_SEVERAL = ("--prior", "--against")
 
 
 def _spread(arguments: list[str]) -> list[str]:
-    """Typer gives an option one value, and would take a prior's other files for the user's own."""
+    """Typer gives an option one value, and would take a prior's other files for the user's."""
     spread: list[str] = []
     option = None
     for argument in arguments:

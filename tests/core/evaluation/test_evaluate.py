@@ -191,3 +191,11 @@ def test_a_printed_recipe_is_the_recipe(programs, tmp_path, runs):
         bci_rt.train(runs[0], "left,right", recipe=r) for r in (tmp_path / "mdm.toml", "mdm")
     )
     assert own.recipe == built_in.recipe
+
+
+@pytest.mark.parametrize("classes", ["a=left,b=right,c=feet", "move=left"])
+def test_a_report_of_three_classes_or_of_one_against_rest(classes, tmp_path):
+    runs = [simulated_run(seed, ("left", "right", "feet"), n_each=4) for seed in range(2)]
+    found = bci_rt.evaluate(runs, classes, rest="rest", report=tmp_path / "r.html", **QUICK)
+    assert found.results[0].cued.accuracy > 0.7
+    assert (tmp_path / "r.html").read_text("utf-8").count("<img") == 5
