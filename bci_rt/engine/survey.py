@@ -15,6 +15,7 @@ _EEG_HZ = (2.0, 45.0)
 _NOISE_HZ = (15.0, 45.0)
 _MAINS_HZ = (50.0, 60.0)
 _MAINS_WIDTH_HZ = 3.0
+_ENOUGH_HZ = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +35,13 @@ class Levels:
 
 def measure_levels(samples: FloatArray, rate_hz: float) -> Levels:
     """`samples` is `(n_samples, n_channels)`. A channel with NaN in it gives NaN."""
+    if (factor := int(rate_hz // _ENOUGH_HZ)) > 1:
+        # This runs on the live thread. Means of a few samples lose under 3% at 60 Hz.
+        groups = samples[len(samples) % factor :].reshape(
+            len(samples) // factor, factor, samples.shape[1]
+        )
+        with np.errstate(all="ignore"):
+            samples, rate_hz = groups.mean(axis=1), rate_hz / factor
     n_samples = len(samples)
     ramp = np.linspace(-1.0, 1.0, n_samples)[:, np.newaxis]
     taper = np.hanning(n_samples)[:, np.newaxis]

@@ -1,7 +1,7 @@
 """The labelled windows of some runs, produced by the engine's own streaming code."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,7 +33,9 @@ class Dataset:
         rate_hz: float,
         window_s: float,
         settings: EngineSettings,
+        held_out: Collection[Trial] = (),
     ) -> None:
+        self._open = np.flatnonzero([trial not in held_out for trial in trials])
         self.trials, self.rate_hz, self.window_s = trials, rate_hz, window_s
         self.tapes = [Tape(run, channels, rate_hz, window_s, settings) for run in runs]
         self.refusals: dict[int, str] = {}
@@ -96,6 +98,11 @@ class Dataset:
                 start, stop = times.searchsorted([trial.start, trial.stop + self.window_s])
                 owned[start:stop] = False
         return owned
+
+    def open_hops(self, run: int) -> BoolArray:
+        """The clean hops apart from the `held_out` trials, for what needs no trial of its own."""
+        hops: BoolArray = self.tapes[run].is_full & self.hops_of(run, self._open)
+        return hops
 
     def cached(self, kind: bytes, chain: Chain, compute: Callable[[], FloatArray]) -> FloatArray:
         digest = hashlib.sha256(kind)

@@ -50,17 +50,21 @@ def gather(
     channels = tuple(good_channels(runs, settings.window_s, engine_settings))
     rate_hz = settings.rate_hz or recordings[0].spec.rate_hz
 
-    def windows(places: Sequence[int], sources: Sequence[Recording]) -> Subset:
+    def windows(
+        places: Sequence[int], sources: Sequence[Recording], hidden: Collection[Trial] = ()
+    ) -> Subset:
         trials = [
             trial
             for run, recording in enumerate(sources)
             for trial in find_trials(run, recording, labels, settings)
         ]
         some = [runs[place] for place in places]
-        dataset = Dataset(some, trials, channels, rate_hz, settings.window_s, engine_settings)
+        dataset = Dataset(
+            some, trials, channels, rate_hz, settings.window_s, engine_settings, hidden
+        )
         return Subset(dataset, np.ones(len(dataset.labels), dtype=bool))
 
-    own = windows(range(len(recordings)), recordings)
+    own = windows(range(len(recordings)), recordings, held_out)
     allowed = _allowed(own.dataset.trials, classes, n_trials, held_out)
     own = own.of_trials(np.array(allowed, dtype=np.int64))
     others = [windows([len(recordings) + n], [each]) for n, each in enumerate(prior)]

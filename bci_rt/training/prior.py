@@ -24,9 +24,9 @@ _MIDLINE = {REST, "feet", "tongue"}
 def whitener(data: Subset, filters: Chain) -> Operation:
     """What makes the mean covariance after `filters` the identity. It uses no label."""
     dataset, trials = data.dataset, data.trials
-    # With no trial to go by, all of the signal is taken.
+    # With no trial to go by, all the signal that is not held out is taken.
     usable = [
-        tape.is_full & (dataset.hops_of(run, trials) if len(trials) else True)
+        tape.is_full & dataset.hops_of(run, trials) if len(trials) else dataset.open_hops(run)
         for run, tape in enumerate(dataset.tapes)
     ]
     if not (n_usable := sum(map(np.count_nonzero, usable))):

@@ -125,8 +125,8 @@ def _rehearsals(
     # With too few trials to validate on, the user's own signal is all that there is to go by.
     dataset = material.own.dataset
     return [
-        rehearse(dataset, run, tape.is_full, chain, material.classes)
-        for run, tape in enumerate(dataset.tapes)
+        rehearse(dataset, run, dataset.open_hops(run), chain, material.classes)
+        for run in range(len(dataset.tapes))
     ]
 
 

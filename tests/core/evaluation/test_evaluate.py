@@ -14,8 +14,11 @@ from bci_rt import UserError
 from bci_rt.evaluation.jobs import DecodedRun
 from bci_rt.evaluation.metrics import measure_accuracy, wolpaw_bits
 from bci_rt.evaluation.physiology import examine, r_squared
-from bci_rt.model.recipe import RecipeSettings
-from bci_rt.training.trials import Trial
+from bci_rt.model.file import model_hashes
+from bci_rt.model.recipe import RecipeSettings, load_recipe
+from bci_rt.training.material import gather
+from bci_rt.training.train import fit_model
+from bci_rt.training.trials import Trial, find_trials
 from support.signals import commands, simulated_run, trial_accuracy
 
 QUICK = {"recipe": "csp", "control": False}
@@ -199,3 +202,18 @@ def test_a_report_of_three_classes_or_of_one_against_rest(classes, tmp_path):
     found = bci_rt.evaluate(runs, classes, rest="rest", report=tmp_path / "r.html", **QUICK)
     assert found.results[0].cued.accuracy > 0.7
     assert (tmp_path / "r.html").read_text("utf-8").count("<img") == 5
+
+
+def test_held_out_trials_shape_nothing_even_when_there_are_too_few_to_validate(runs):
+    recipe, labels = load_recipe("csp"), {name: [name] for name in ("left", "right", "rest")}
+    held_out = find_trials(0, runs[0], labels, recipe.settings)[12:]
+    changed = replace(runs[0], samples=runs[0].samples.copy())
+    changed.samples[round(held_out[0].start * 160) :, 1] *= 0.2
+    models = [
+        fit_model(
+            recipe, gather([run], runs[1:], labels, recipe.settings, n_trials=0, held_out=held_out)
+        )
+        for run in (runs[0], changed)
+    ]
+    assert models[0].thresholds == models[1].thresholds
+    assert model_hashes(models[0]) == model_hashes(models[1])
