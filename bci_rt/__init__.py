@@ -17,9 +17,12 @@ if TYPE_CHECKING:
     from bci_rt.errors import UserError as UserError
     from bci_rt.evaluation.evaluate import evaluate as evaluate
     from bci_rt.evaluation.results import Evaluation as Evaluation
+    from bci_rt.messages import P300 as P300
     from bci_rt.messages import BandPower as BandPower
     from bci_rt.messages import Command as Command
     from bci_rt.messages import Decision as Decision
+    from bci_rt.messages import ErrP as ErrP
+    from bci_rt.messages import EventAnswer as EventAnswer
     from bci_rt.messages import Message as Message
     from bci_rt.messages import Status as Status
     from bci_rt.model.file import load_model as load_model
@@ -62,7 +65,16 @@ _EXPORTS = {
     "errors": ["UserError"],
     "evaluation.evaluate": ["evaluate"],
     "evaluation.results": ["Evaluation"],
-    "messages": ["BandPower", "Command", "Decision", "Message", "Status"],
+    "messages": [
+        "BandPower",
+        "Command",
+        "Decision",
+        "ErrP",
+        "EventAnswer",
+        "Message",
+        "P300",
+        "Status",
+    ],
     "model.file": ["load_model", "save_model"],
     "model.model": ["Model"],
     "offline.catalogue": ["recipe_text", "recipes"],

@@ -49,6 +49,33 @@ class Command(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class EventAnswer(Message):
+    """The one answer to a marker, at the marker's `time`.
+
+    Unless `quality` is `ok` the epoch is undecidable: nothing is detected, and `probability` is
+    only how common the class was in training. `sample` counts samples up to the epoch's end.
+    """
+
+    marker: str
+    probability: float
+    detected: bool
+    command_id: int | None
+    quality: str
+    bad_channels: tuple[str, ...]
+    sample: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class ErrP(EventAnswer):
+    kind = "errp"
+
+
+@dataclass(frozen=True, slots=True)
+class P300(EventAnswer):
+    kind = "p300"
+
+
+@dataclass(frozen=True, slots=True)
 class BandPower(Message):
     """Arrays are `(n_bands, n_channels)`, in µV² or percent, and NaN where a channel is bad."""
 

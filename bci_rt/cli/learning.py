@@ -3,20 +3,14 @@
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import bci_rt
 from bci_rt.cli import options
 from bci_rt.cli.terminal import INTERRUPTED, printable, progress, stoppable
-from bci_rt.errors import UserError, listing
-
-if TYPE_CHECKING:
-    from bci_rt.model.model import Model, Score
-
-# With two classes these are 70%, the usual least for control, and 85%.
-_USABLE_KAPPA, _GOOD_KAPPA = 0.4, 0.7
+from bci_rt.errors import UserError
 
 Classes = Annotated[
     str | None,
@@ -34,6 +28,14 @@ Window = Annotated[
 FalsePerMinute = Annotated[
     float | None,
     typer.Option(metavar="N", help="False commands to allow at rest.", show_default="1"),
+]
+FalseAlarms = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE",
+        help="For errp and p300: how many of the other class's events may be detected.",
+        show_default="0.05, or 5%",
+    ),
 ]
 Prior = Annotated[
     list[Path] | None,
@@ -54,7 +56,12 @@ def train(
     recipe: Annotated[
         str, typer.Option(metavar="NAME_OR_FILE", help="One of `bci-rt recipes`, or a TOML file.")
     ] = "default",
+    classifier: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="lda, svm or elastic-net, in the place of the recipe's."),
+    ] = None,
     window: Window = None,
+    false_alarms: FalseAlarms = None,
     false_per_minute: FalsePerMinute = None,
     prior: Prior = None,
     trials: Trials = None,
@@ -65,9 +72,13 @@ def train(
     """Fit a model to labelled recordings, and score it on held-out trials.
 
     Example: bci-rt train S042R04.edf S042R08.edf --classes left=T1,right=T2 --rest T0 -o s42.model
+
+    Example: bci-rt train feedback.xdf --recipe errp --classes error,correct -o errp.model
     """
     _check_output(output, "model", b"manifest.json", "-o")
     with stoppable(INTERRUPTED), progress("loading") as show:
+        from bci_rt.cli.verdict import describe_model
+
         model = bci_rt.train(
             options.expanded(files),
             classes,
@@ -79,9 +90,11 @@ def train(
             false_per_minute=false_per_minute,
             prior=options.expanded(prior or []),
             n_trials=trials,
+            classifier=classifier,
+            false_alarms=_share(false_alarms),
         )
         bci_rt.save_model(model, output)
-    print(printable(_describe_model(model, output)))
+    print(printable(describe_model(model, output)))
 
 
 def evaluate(
@@ -94,12 +107,24 @@ def evaluate(
             metavar="NAME_OR_FILE,...", help="Recipes to compare.", show_default="default"
         ),
     ] = None,
+    classifier: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Try each recipe with lda, svm or elastic-net."),
+    ] = None,
+    compare: Annotated[
+        bool,
+        typer.Option("--compare", help="For events: add four feature sets by three classifiers."),
+    ] = False,
     window: Window = None,
+    false_alarms: FalseAlarms = None,
     false_per_minute: FalsePerMinute = None,
     prior: Prior = None,
     trials: Trials = None,
     split: Annotated[
-        str, typer.Option(metavar="HOW", help="Hold out runs, chronological folds, or people.")
+        str,
+        typer.Option(
+            metavar="HOW", help="Hold out runs, folds, people, or folds within each person."
+        ),
     ] = "auto",
     folds: Annotated[int, typer.Option(metavar="N", help="How many chronological folds.")] = 5,
     against: Annotated[
@@ -156,6 +181,9 @@ def evaluate(
             jobs=jobs,
             scheduler=scheduler,
             report=report,
+            classifier=[name for each in classifier or [] for name in each.split(",")],
+            false_alarms=_share(false_alarms),
+            compare=compare,
             progress=show,
         )
     if as_json:
@@ -208,6 +236,15 @@ def fetch(
             print(*bci_rt.fetch_dataset(name, each, [*map(int, numbers)], folder=folder), sep="\n")
 
 
+def _share(text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise UserError(f"--false-alarms is '{text}', but it must be like 0.05 or 5%.") from None
+
+
 def _check_output(output: Path, kind: str, signature: bytes, flag: str) -> None:
     """Fail before the work, and never write over a recording that was named by mistake."""
     if output.is_dir() or not output.parent.is_dir():
@@ -218,52 +255,3 @@ def _check_output(output: Path, kind: str, signature: bytes, flag: str) -> None:
         with output.open("rb") as existing:
             if signature not in existing.read(64):
                 raise UserError(f"{output} exists and is not a {kind}. Give {flag} another name.")
-
-
-def _describe_model(model: "Model", output: Path) -> str:
-    made = model.recipe
-    lines = [
-        f"recipe      {made['name']}: {model.window_s:g} s windows at {model.rate_hz:g} Hz",
-        *(f"chosen      {key} = {_chosen(model, key)}" for key in made["search"]),
-        f"classes     {', '.join(model.classes)}",
-        f"channels    {len(model.channels)}: {listing(model.channels, 32)}",
-    ]
-    if made["prior"]:
-        lines.append(f"prior       {listing(made['prior'], 6)}")
-    if validation := model.validation:
-        lines.append(f"validation  cross-validated, {validation.method}")
-        lines.append(f"accuracy    {_describe_score(validation.cued)}")
-        if validation.with_rest:
-            lines.append(f"with rest   {_describe_score(validation.with_rest)}")
-    limit = made["false_per_minute"]
-    basis = f"set to keep false commands at rest to {limit:g} a minute" if limit else "fixed"
-    lines.append(f"threshold   {max(model.thresholds.values()):.3f}, {basis}")
-    return "\n".join([*lines, f"written to  {output}", f"verdict     {_verdict(model)}"])
-
-
-def _chosen(model: "Model", key: str) -> object:
-    owner, _, name = key.rpartition(".")
-    tables = (step for step in model.recipe["steps"] if step["name"] == owner)
-    return next(tables, model.recipe).get(name, 0)
-
-
-def _describe_score(score: "Score") -> str:
-    return (
-        f"{score.accuracy:.1%} of {score.n_trials} trials "
-        f"(chance level {score.chance:.1%}, p = {score.p_value:.2g})"
-    )
-
-
-def _verdict(model: "Model") -> str:
-    from bci_rt.training.validation import SIGNIFICANCE
-
-    if model.validation is None:
-        return "Untested: too few of this person's trials to score it. Try it before it steers."
-    score = model.validation.cued
-    kappa = (score.accuracy - score.chance) / (1 - score.chance)
-    if score.p_value > SIGNIFICANCE:
-        return "At chance. Do not let this model steer anything."
-    if kappa < _USABLE_KAPPA:
-        return "Weak: better than chance, but too often wrong to steer with. Record more runs."
-    word = "Good" if kappa >= _GOOD_KAPPA else "Usable"
-    return f"{word}: clearly better than chance. `bci-rt evaluate` shows how commands would do."

@@ -1,18 +1,21 @@
 """Causal resampling by a rational factor."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
 from scipy import signal
 
 from bci_rt.dsp.kernel import kernel
-from bci_rt.stream.types import FloatArray
+from bci_rt.errors import UserError
+from bci_rt.stream.types import FloatArray, StreamSpec
 
 # The filter's delay, in samples of the lower rate. Six keeps the band below 36% of that rate
 # flat, at a delay of 38 ms for 160 Hz.
 DELAY_SAMPLES = 6
 _KAISER_BETA = 5.0
 _MAX_FACTOR = 1024
+_MAX_RATE_RATIO = 1000
 
 
 def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
@@ -60,6 +63,14 @@ class Resampler:
         """How many outputs the first `n_inputs` inputs give."""
         return -(-n_inputs * self._up // self._down)
 
+    def n_inputs(self, n_outputs: int) -> int:
+        """How many inputs it takes to give `n_outputs`."""
+        return (n_outputs - 1) * self._down // self._up + 1
+
+    def output_of(self, number: int) -> int:
+        """The output in which input `number` shows, once the filter has delayed it."""
+        return round((number * self._up + DELAY_SAMPLES * max(self._up, self._down)) / self._down)
+
     def restart(self, n_inputs: int) -> None:
         """Forget the past, and go on from input number `n_inputs` on the same output grid."""
         self._history = None
@@ -78,3 +89,14 @@ class Resampler:
         self._n_inputs += len(samples)
         n_new = self.n_outputs(self._n_inputs) - n_done
         return _polyphase(self._phases, self._down, position, n_new, padded)
+
+
+def resampler_for(stream: StreamSpec, rate_hz: float) -> Resampler | None:
+    """What brings a stream to a model's rate, or None if it has that rate."""
+    if abs(math.log(rate_hz / stream.rate_hz)) > math.log(_MAX_RATE_RATIO):
+        raise UserError(
+            f"'{stream.name}' at {stream.rate_hz:g} Hz cannot be resampled to the model's "
+            f"{rate_hz:g} Hz. Train at this rate."
+        )
+    ratio = rate_ratio(stream.rate_hz, rate_hz)
+    return None if ratio == 1 else Resampler(ratio)

@@ -1,15 +1,15 @@
 """The intake: blocks of any size go into the ring, and detectors run on their own grids."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from bci_rt.engine.quality import QualityGate
 from bci_rt.messages import Message
 from bci_rt.stream.ring import RingBuffer
-from bci_rt.stream.types import Block, StreamSpec
+from bci_rt.stream.types import Block, FloatArray, StreamSpec
 
 # Twice the longest hop. Detectors keep their own filtered windows, so they look back one hop.
-_RING_S = 4.0
+RING_S = 4.0
 
 
 class Detector(Protocol):
@@ -22,13 +22,17 @@ class Detector(Protocol):
 
 
 class Acquisition:
-    """The raw signal and its quality, shared by all detectors."""
+    """The raw signal and its quality, shared by all detectors.
+
+    `followers` are given all samples and their times, as soon as the gate has seen them.
+    """
 
     def __init__(self, stream: StreamSpec, artefact_uv: float) -> None:
         self.stream = stream
         self.gate = QualityGate(stream, artefact_uv)
-        self._capacity = round(_RING_S * stream.rate_hz) + 2
+        self._capacity = round(RING_S * stream.rate_hz) + 2
         self.ring = RingBuffer(self._capacity, len(stream.channels))
+        self.followers: list[Callable[[FloatArray, FloatArray], None]] = []
 
     def feed(self, block: Block, detectors: Sequence[Detector], now: float | None) -> list[Message]:
         """Take a block, stopping at each sample where a detector is due.
@@ -49,7 +53,9 @@ class Acquisition:
             for detector in detectors:
                 stop = min(stop, detector.due)
             ring.write(samples[start - first : stop - first])
-            self.gate.inspect(ring.since(start))
+            self.gate.inspect(newest := ring.since(start))
+            for follow in self.followers:
+                follow(newest, block.times[start - first : stop - first])
             for detector in detectors:
                 if detector.due == stop:
                     time = block.times.item(stop - first - 1)

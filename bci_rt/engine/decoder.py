@@ -1,23 +1,31 @@
 """The sliding-window detector: a decision every hop, and commands."""
 
 import math
+from collections.abc import Callable
 
 from bci_rt.engine.acquisition import Acquisition
 from bci_rt.engine.evidence import Evidence
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.engine.windows import WindowFeed
-from bci_rt.messages import OK, STALE, Decision, Message
+from bci_rt.messages import OK, STALE, Command, Decision, Message
 from bci_rt.model.model import Model
 from bci_rt.model.pipeline import build_pipeline
 
 
 class WindowDecoder:
-    def __init__(self, acquisition: Acquisition, model: Model, settings: EngineSettings) -> None:
+    """`tell` hears of each command before any other detector takes its next step."""
+
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        model: Model,
+        settings: EngineSettings,
+        tell: Callable[[Command], None],
+    ) -> None:
+        self._tell = tell
         rate_hz = acquisition.stream.rate_hz
         hop_samples = settings.hop_samples(rate_hz)
-        self._pipeline = build_pipeline(
-            model.operations, len(model.channels), round(model.window_s * model.rate_hz)
-        )
+        self._pipeline = build_pipeline(model.operations, len(model.channels), model.window_samples)
         self._feed = WindowFeed(
             acquisition, self._pipeline, model.channels, model.rate_hz, hop_samples
         )
@@ -44,8 +52,10 @@ class WindowDecoder:
             return [self._refusal(time, sample, "flat", ())]
         probabilities = dict(zip(self._classes, values, strict=True))
         decision = Decision(time, sample, probabilities, self._evidence.add(probabilities), OK, ())
-        command = self._evidence.command(time)
-        return [decision] if command is None else [decision, command]
+        if (command := self._evidence.command(time)) is None:
+            return [decision]
+        self._tell(command)
+        return [decision, command]
 
     def _refusal(
         self, time: float, sample: int, reason: str, channels: tuple[str, ...]

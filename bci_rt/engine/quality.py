@@ -6,6 +6,7 @@ Every test is made sample by sample, so its findings do not depend on the size o
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bci_rt.dsp.iir import bandpass_sections, notch_sections, run_biquads
 from bci_rt.dsp.kernel import kernel
@@ -13,7 +14,7 @@ from bci_rt.messages import OK
 from bci_rt.stream.types import BoolArray, FloatArray, IndexArray, StreamSpec
 
 # In rising order of how much each explains: a channel that drops to zero also rings.
-_REASONS = (OK, "artefact", "flat", "railed", "nan")
+REASONS = (OK, "artefact", "flat", "railed", "nan")
 _ARTEFACT, _FLAT, _RAILED, _NAN = range(1, 5)
 
 _FLAT_S = 0.25
@@ -33,26 +34,28 @@ _OFFSET, _HELD_VALUE, _LOW_RAIL, _HIGH_RAIL, _CEILING = range(5)
 _HELD_FOR, _FAULT_AT, _FAULT, _WATCHED = range(4)
 
 
-@kernel("void(i8[:, ::1], i8, i8, i8)")
-def _record(counts: IndexArray, c: int, number: int, fault: int) -> None:
+@kernel("void(i8[:, ::1], i1[:, ::1], i8, i8, i8, i8)")
+def _record(
+    counts: IndexArray, trace: NDArray[np.int8], t: int, c: int, n_before: int, fault: int
+) -> None:
+    if len(trace):
+        trace[t, c] = max(trace[t, c], fault)
+    number = n_before + t + 1
     if number > counts[_FAULT_AT, c] or (
         number == counts[_FAULT_AT, c] and fault > counts[_FAULT, c]
     ):
         counts[_FAULT_AT, c], counts[_FAULT, c] = number, fault
 
 
-@kernel("void(f8[:, ::1], i8[:, ::1], i8, i8, i8, i8)")
-def _judge_held(
-    levels: FloatArray, counts: IndexArray, c: int, number: int, n_flat: int, n_railed: int
-) -> None:
+@kernel("i8(f8[:, ::1], i8[:, ::1], i8, i8, i8)")
+def _held_fault(levels: FloatArray, counts: IndexArray, c: int, n_flat: int, n_railed: int) -> int:
     value, held_for = levels[_HELD_VALUE, c], counts[_HELD_FOR, c]
     if held_for >= n_railed and not levels[_LOW_RAIL, c] < value < levels[_HIGH_RAIL, c]:
-        _record(counts, c, number, _RAILED)
-    elif held_for >= n_flat:
-        _record(counts, c, number, _FLAT)
+        return _RAILED
+    return _FLAT if held_for >= n_flat else 0
 
 
-@kernel("i8(f8[:, ::1], i8, f8[:, ::1], f8[:, :, ::1], f8[:, ::1], i8[:, ::1], i8, i8)")
+@kernel("i8(f8[:, ::1], i8, f8[:, ::1], f8[:, :, ::1], f8[:, ::1], i8[:, ::1], i8, i8, i1[:, ::1])")
 def _inspect(
     samples: FloatArray,
     n_before: int,
@@ -62,6 +65,7 @@ def _inspect(
     counts: IndexArray,
     n_flat: int,
     n_railed: int,
+    trace: NDArray[np.int8],
 ) -> int:
     n_samples, n_channels = samples.shape
     centred = np.empty((n_samples, n_channels))
@@ -70,28 +74,31 @@ def _inspect(
             value = samples[t, c]
             if not abs(value) < _LARGEST_NUMBER_UV:
                 centred[t, c] = 0.0
-                _record(counts, c, n_before + t + 1, _NAN)
+                _record(counts, trace, t, c, n_before, _NAN)
                 continue
             if np.isnan(levels[_OFFSET, c]):
                 levels[_OFFSET, c] = value
             centred[t, c] = value - levels[_OFFSET, c]
             if abs(value - levels[_HELD_VALUE, c]) < _STILL_UV:
                 counts[_HELD_FOR, c] += 1
-                _judge_held(levels, counts, c, n_before + t + 1, n_flat, n_railed)
+                fault = _held_fault(levels, counts, c, n_flat, n_railed)
+                if fault:
+                    _record(counts, trace, t, c, n_before, fault)
             else:
                 levels[_HELD_VALUE, c], counts[_HELD_FOR, c] = value, 1
     run_biquads(sections, state, centred)
     for t in range(n_samples):
         for c in range(n_channels):
             if abs(centred[t, c]) > levels[_CEILING, c]:
-                _record(counts, c, n_before + t + 1, _ARTEFACT)
+                _record(counts, trace, t, c, n_before, _ARTEFACT)
     return int((counts[_FAULT_AT] * counts[_WATCHED]).max())
 
 
 class QualityGate:
     """Watches the EEG channels. A position is the count of samples up to and including a fault.
 
-    `gap_at` is the position of the first sample after the newest gap.
+    `gap_at` is the position of the first sample after the newest gap. While `is_tracing`, `trace`
+    has the place in `REASONS` of each sample and channel that was last inspected.
     """
 
     def __init__(self, stream: StreamSpec, artefact_uv: float) -> None:
@@ -110,12 +117,15 @@ class QualityGate:
         self._n_flat = max(8, round(_FLAT_S * stream.rate_hz))
         self._n_railed = max(3, round(_RAILED_S * stream.rate_hz))
         self._n_seen = 0
-        self._newest_fault_at = 0
-        self.gap_at = 0
+        self.newest_fault_at = self.gap_at = 0
+        self.is_tracing = False
+        self.trace: NDArray[np.int8] = np.zeros((0, n_channels), np.int8)
 
     def inspect(self, samples: FloatArray) -> None:
         """Look at the next `(n_samples, n_channels)`."""
-        self._newest_fault_at = _inspect(
+        if self.is_tracing:
+            self.trace = np.zeros(samples.shape, np.int8)
+        self.newest_fault_at = _inspect(
             samples,
             self._n_seen,
             self._sections,
@@ -124,6 +134,7 @@ class QualityGate:
             self._counts,
             self._n_flat,
             self._n_railed,
+            self.trace,
         )
         self._n_seen += len(samples)
 
@@ -136,13 +147,13 @@ class QualityGate:
         """The weightiest fault of these columns after `position`, and all the channels at fault."""
         if self.gap_at > position:
             return "gap", ()
-        if self._newest_fault_at <= position:
+        if self.newest_fault_at <= position:
             return None
         faulty = columns[self.faulty_after(position, columns)]
         if not faulty.size:
             return None
         names = tuple(self._names[column] for column in faulty)
-        return _REASONS[self._counts[_FAULT, faulty].max()], names
+        return REASONS[self._counts[_FAULT, faulty].max()], names
 
     def faulty_after(self, position: int, columns: IndexArray) -> BoolArray:
         """For each column, whether it went wrong after `position`."""
@@ -152,7 +163,7 @@ class QualityGate:
     def by_channel(self, position: int, columns: Sequence[int]) -> dict[str, str]:
         """`ok`, or the channel's newest fault after `position`."""
         faults = np.where(self._counts[_FAULT_AT] > position, self._counts[_FAULT], 0).tolist()
-        return {self._names[column]: _REASONS[faults[column]] for column in columns}
+        return {self._names[column]: REASONS[faults[column]] for column in columns}
 
 
 def _artefact_filter(rate_hz: float) -> FloatArray:

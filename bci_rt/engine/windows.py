@@ -1,18 +1,14 @@
 """Sliding windows of clean, filtered signal. Training and live decoding both get theirs here."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from bci_rt.dsp.resample import Resampler, rate_ratio
+from bci_rt.dsp.resample import resampler_for
 from bci_rt.engine.acquisition import Acquisition
-from bci_rt.errors import UserError
 from bci_rt.model.pipeline import Consumer
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.types import FloatArray
-
-_MAX_RATE_RATIO = 1000
 
 
 class WindowFeed:
@@ -32,16 +28,10 @@ class WindowFeed:
         hop_samples: int,
     ) -> None:
         stream = acquisition.stream
-        if abs(math.log(rate_hz / stream.rate_hz)) > math.log(_MAX_RATE_RATIO):
-            raise UserError(
-                f"'{stream.name}' at {stream.rate_hz:g} Hz cannot be resampled to the model's "
-                f"{rate_hz:g} Hz. Train at this rate."
-            )
-        ratio = rate_ratio(stream.rate_hz, rate_hz)
+        self._resampler = resampler_for(stream, rate_hz)
         columns = find_columns(channels, stream)
         self._columns = np.array(columns, dtype=np.int64)
         self._takes_all = columns == list(range(len(stream.channels)))
-        self._resampler = None if ratio == 1 else Resampler(ratio)
         self._ring, self._gate = acquisition.ring, acquisition.gate
         self._pipeline = pipeline
         self._hop_samples = hop_samples

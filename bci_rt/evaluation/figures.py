@@ -1,35 +1,21 @@
-"""The report's pictures, as PNG bytes. No window is ever opened."""
+"""The pictures of a motor-imagery report."""
 
-import io
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
-import matplotlib as mpl
-import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from bci_rt.evaluation.drawing import WIDTH, Scalp, png
 from bci_rt.evaluation.physiology import Physiology
 from bci_rt.evaluation.results import Result
 from bci_rt.evaluation.tables import title_of
-from bci_rt.stream.channels import normalise_name
 from bci_rt.stream.types import FloatArray
 
-# Class and channel names are the user's text, and not formulas.
-STYLE: Any = {
-    "text.parse_math": False,
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-}
-_WIDTH = 10.0
 _USUAL = ("C3", "Cz", "C4")
-_LEAST_FOR_A_MAP = 4
 
 
 def over_time(results: Sequence[Result]) -> bytes:
-    figure = Figure((_WIDTH, 3.2), layout="constrained")
+    figure = Figure((WIDTH, 3.2), layout="constrained")
     axes = figure.subplots()
     lines = []
     for number, result in enumerate(results):
@@ -41,32 +27,24 @@ def over_time(results: Sequence[Result]) -> bytes:
     figure.legend(
         lines, [*map(title_of, results), "chance"], loc="outside right upper", frameon=False
     )
-    return _png(figure)
+    return png(figure)
 
 
 def scalp_maps(found: Physiology) -> bytes | None:
     """None if too few channels have a known place."""
-    montage = mne.channels.make_standard_montage("spherical_1005")
-    known = {normalise_name(name).casefold(): name for name in montage.ch_names}
-    placed = {known[n.casefold()]: c for c, n in enumerate(found.channels) if n.casefold() in known}
-    if len(placed) < _LEAST_FOR_A_MAP:
+    if (scalp := Scalp.of(found.channels)) is None:
         return None
-    info = mne.create_info(list(placed), 100.0, "eeg").set_montage(montage)
-    figure = Figure((_WIDTH, 2.0), layout="constrained")
+    figure = Figure((WIDTH, 2.0), layout="constrained")
     every_axes = figure.subplots(1, len(found.patterns), squeeze=False)[0]
     for number, (axes, pattern) in enumerate(zip(every_axes, found.patterns, strict=True), 1):
-        values = pattern[list(placed.values())]
-        peak = values[np.abs(values).argmax()] or 1.0
-        mne.viz.plot_topomap(
-            values / peak, info, axes=axes, show=False, vlim=(-1, 1), cmap="RdBu_r", contours=0,
-            extrapolate="head" if len(placed) > 20 else "local",
-        )  # fmt: skip
+        values = pattern[list(scalp.placed.values())]
+        scalp.draw(axes, pattern / (values[np.abs(values).argmax()] or 1.0), 1.0)
         axes.set_title(f"CSP {number}")
-    return _png(figure)
+    return png(figure)
 
 
 def separability(found: Physiology) -> bytes:
-    figure = Figure((_WIDTH, max(2.6, 0.8 + 0.125 * len(found.channels))), layout="constrained")
+    figure = Figure((WIDTH, max(2.6, 0.8 + 0.125 * len(found.channels))), layout="constrained")
     grid = figure.add_gridspec(3 if len(found.channels) > 24 else 1, 2)
     components = [f"CSP {number + 1}" for number in range(len(found.r2_csp))]
     highest = max(found.r2.max(), found.r2_csp.max(), 0.05)
@@ -82,7 +60,7 @@ def separability(found: Physiology) -> bytes:
         axes.set(title=title, xlabel="Hz")
         axes.invert_yaxis()
     figure.colorbar(mesh, ax=axes, label="r²")
-    return _png(figure)
+    return png(figure)
 
 
 def spectra(found: Physiology) -> bytes:
@@ -101,7 +79,7 @@ def _by_class(found: Physiology, x: FloatArray, table: FloatArray, across: str, 
     columns = [found.channels.index(name) for name in _USUAL if name in found.channels]
     if len(columns) < 2:
         columns = sorted(np.argsort(-found.r2.mean(axis=1))[:3].tolist())
-    figure = Figure((_WIDTH, 2.6), layout="constrained")
+    figure = Figure((WIDTH, 2.6), layout="constrained")
     every_axes = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
     for axes, column in zip(every_axes, columns, strict=True):
         lines = axes.plot(x, table[:, column].T)
@@ -109,16 +87,4 @@ def _by_class(found: Physiology, x: FloatArray, table: FloatArray, across: str, 
         axes.grid(alpha=0.3)
     every_axes[0].set_ylabel(up)
     figure.legend(lines, found.classes, loc="outside right upper", frameon=False)
-    return _png(figure)
-
-
-def styled() -> Any:
-    return mpl.rc_context(STYLE)
-
-
-def _png(figure: Figure) -> bytes:
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(content, format="png", dpi=130, metadata={"Software": None})
-    return content.getvalue()
+    return png(figure)

@@ -1,14 +1,13 @@
 """One fold: train without some trials, and push their runs through the engine with no cues."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
+from bci_rt.evaluation.workers import Outcome, collecting
 from bci_rt.messages import OK, Command, Decision
 from bci_rt.model.model import Model
 from bci_rt.model.recipe import Recipe
@@ -32,6 +31,10 @@ class Fold:
     prior: Sequence[RecordingLike] = ()
     trials: frozenset[Trial] = frozenset()
     opening_s: float = 0.0
+
+    def opened(self) -> list[list[Recording]]:
+        """The `training`, `tested` and `prior` recordings."""
+        return [[*map(open_recording, files)] for files in (self.training, self.tested, self.prior)]
 
 
 @dataclass(frozen=True)
@@ -58,19 +61,10 @@ class DecodedRun:
     hop_s: float
 
 
-@dataclass
-class Outcome:
-    runs: list[DecodedRun] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-def run_job(job: Job) -> Outcome:
-    fold, outcome, settings = job.fold, Outcome(), job.recipe.settings
-    with _collecting(outcome.warnings), single_threaded():
-        training, tested, prior = (
-            [open_recording(each) for each in files]
-            for files in (fold.training, fold.tested, fold.prior)
-        )
+def run_job(job: Job) -> Outcome[DecodedRun]:
+    fold, outcome, settings = job.fold, Outcome[DecodedRun](), job.recipe.settings
+    with collecting(outcome.warnings), single_threaded():
+        training, tested, prior = fold.opened()
         # What opening a file has to say was said when the folds were made.
         outcome.warnings.clear()
         n_trials = job.n_trials
@@ -145,18 +139,3 @@ def _opening(recording: Recording, duration_s: float) -> Recording:
                 break
     events = [event for event in recording.events if event.time < duration_s]
     return ArrayRecording(recording.spec, np.vstack(parts), events)
-
-
-@contextmanager
-def _collecting(warnings: list[str]) -> Iterator[None]:
-    """A worker's log would be lost, and every fold would repeat the same warnings."""
-    handler = logging.Handler(logging.WARNING)
-    handler.emit = lambda record: warnings.append(record.getMessage())  # type: ignore[method-assign]
-    logger = logging.getLogger("bci_rt")
-    logger.addHandler(handler)
-    logger.propagate = False
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.propagate = not any(type(each) is logging.Handler for each in logger.handlers)

@@ -61,9 +61,51 @@ class Result:
 
 
 @dataclass(frozen=True)
+class EventResult:
+    """One detector on one set of recordings. The first of the `classes` is the one to detect.
+
+    `confusion` has a row for each true class, and the columns detected, not detected and
+    undecidable. `auc` is of all held-out events together. `brier_chance` is the Brier score of
+    always giving the first class's share. `roc` pairs false alarms with hits, and `reliability`
+    the probability given with the true share.
+    """
+
+    set_name: str
+    recipe: str
+    classifier: str
+    kind: str
+    method: str
+    classes: tuple[str, ...]
+    n_events: int
+    n_positive: int
+    auc: float
+    interval: Interval
+    p_value: float
+    mean_fold_auc: float | None
+    confusion: list[list[int]]
+    hit_rate: float
+    false_alarm_rate: float
+    false_alarms_asked: float
+    brier: float
+    brier_chance: float
+    undecidable: dict[str, int]
+    roc: list[tuple[float, float]]
+    reliability: list[tuple[float, float]]
+    by_person: dict[str, float]
+
+
+@dataclass(frozen=True)
 class Evaluation:
+    """Recipes for imagery have `results`, and those that answer markers have `events`."""
+
     files: dict[str, list[str]]
     results: tuple[Result, ...]
+    events: tuple[EventResult, ...] = ()
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """How each set was split."""
+        return {each.set_name: each.method for each in self.results or self.events}
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -17,11 +17,11 @@ from bci_rt.stream.types import Block
 from bci_rt.training.people import person_of
 from bci_rt.training.trials import IGNORED, Trial, find_trials
 
-SPLITS = ("auto", "runs", "folds", "people")
+SPLITS = ("auto", "runs", "folds", "within", "people")
 _OPENING_S = 60.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     """`file` is what a worker is sent: a path if there is one, so that it reads for itself."""
 
@@ -74,6 +74,16 @@ def by_person(entries: Sequence[Entry], across: bool = False) -> dict[str, list[
     return grouped
 
 
+def several_people(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
+    people = by_person(entries, across=True)
+    if len(people) < 2:
+        raise UserError(
+            "--split people needs two people or more. Name their files as in sub-01_run-1.edf or "
+            "S001R04.edf, or give each person a folder."
+        )
+    return people
+
+
 def make_folds(
     entries: Sequence[Entry],
     prior: Sequence[Entry],
@@ -85,9 +95,9 @@ def make_folds(
     """The folds, and what to call the method."""
     others = [each.file for each in prior]
     if split == "people":
-        return _across_people(by_person(entries, across=True), others)
+        return _across_people(several_people(entries), others)
     folds, methods = [], dict[str, None]()
-    for person, own in by_person(entries).items():
+    for person, own in by_person(entries, across=split == "within").items():
         files = [each.file for each in own]
         trials = [
             find_trials(run, each.recording, labels, settings) for run, each in enumerate(own)
@@ -98,7 +108,7 @@ def make_folds(
                 "--split runs needs every class in at least two files of a person, and "
                 f"{listing(each.name for each in own)} do not have that. Use --split folds."
             )
-        if can_hold_out and split != "folds":
+        if can_hold_out and split in ("auto", "runs"):
             methods["each run held out in turn"] = None
             folds += [
                 Fold(person, files[:n] + files[n + 1 :], [each], others)
@@ -138,11 +148,6 @@ def _chronological(trials: list[Trial], classes: list[str], n_folds: int) -> lis
 def _across_people(
     people: Mapping[str, Sequence[Entry]], prior: Sequence[RecordingLike]
 ) -> tuple[list[Fold], str]:
-    if len(people) < 2:
-        raise UserError(
-            "--split people needs two people or more. Name their files as in sub-01_run-1.edf or "
-            "S001R04.edf, or give each person a folder."
-        )
     folds = []
     for person, own in people.items():
         others = [each.file for whose, some in people.items() if whose != person for each in some]

@@ -40,9 +40,7 @@ def summary_tables(results: Sequence[Result]) -> Iterator[TextTable]:
         yield TextTable("Commands", header, rows)
     people = list(dict.fromkeys(person for each in results for person in each.by_person))
     if any(len(each.by_person) > 1 for each in results):
-        rows = [
-            [name, *(_percent(each.by_person.get(name)) for each in results)] for name in people
-        ]
+        rows = [[name, *(percent(each.by_person.get(name)) for each in results)] for name in people]
         yield TextTable("Accuracy by person, %", ["person", *map(title_of, results)], rows)
 
 
@@ -53,8 +51,8 @@ def confusion_table(result: Result) -> TextTable:
         [
             name,
             *map(str, row[:n_shown]),
-            _percent(scores.sensitivity[name]),
-            _percent(scores.precision[name]),
+            percent(scores.sensitivity[name]),
+            percent(scores.precision[name]),
         ]
         for name, row in zip(scores.classes, scores.confusion, strict=True)
     ]
@@ -64,7 +62,7 @@ def confusion_table(result: Result) -> TextTable:
 
 def to_csv(evaluation: Evaluation) -> str:
     """A row for each result. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    rows = [dict(_flat("", asdict(result))) for result in evaluation.results]
+    rows = [dict(_flat("", asdict(result))) for result in evaluation.results or evaluation.events]
     columns = list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
     lines: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
@@ -92,26 +90,26 @@ def _accuracy_row(result: Result, scores: Accuracy) -> list[str]:
         str(scores.n_trials),
         _with_interval(scores.accuracy, scores.interval),
         _with_interval(scores.window_accuracy, scores.window_interval),
-        _percent(scores.chance),
-        _number(scores.kappa, 2),
-        _number(scores.auc, 2),
-        _number(scores.bits_per_minute, 1),
+        percent(scores.chance),
+        number(scores.kappa, 2),
+        number(scores.auc, 2),
+        number(scores.bits_per_minute, 1),
     ]
 
 
 def _control_row(result: Result, control: Control) -> list[str]:
     figures = control.time_to_command_s, control.false_per_minute, control.rest_minutes
-    shares = _percent(control.hits), _percent(control.wrong)
-    return [title_of(result), *shares, *(_number(each, 1) for each in figures)]
+    shares = percent(control.hits), percent(control.wrong)
+    return [title_of(result), *shares, *(number(each, 1) for each in figures)]
 
 
 def _with_interval(share: float, interval: Interval) -> str:
     return f"{100 * share:.1f} ({100 * interval[0]:.0f}-{100 * interval[1]:.0f})"
 
 
-def _percent(share: float | None) -> str:
-    return _number(share and 100 * share, 1)
+def percent(share: float | None) -> str:
+    return number(share and 100 * share, 1)
 
 
-def _number(value: float | None, decimals: int) -> str:
+def number(value: float | None, decimals: int) -> str:
     return "-" if value is None else f"{value:.{decimals}f}"

@@ -18,12 +18,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bci_rt.errors import UserError
-from bci_rt.model.model import Model, Operation, Validation
-from bci_rt.model.pipeline import build_pipeline
+from bci_rt.model.model import EventLock, Model, Operation, Validation
+from bci_rt.model.pipeline import EpochPipeline, build_pipeline
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
 
-FORMAT_VERSION = 1
+# Version 2 added `event`. A model without one is still written as 1, which any release reads.
+FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 256 << 20
 _MANIFEST = "manifest.json"
 _DAMAGE = (
@@ -57,6 +58,7 @@ class _Manifest(BaseModel):
     recipe: dict[str, Any]
     validation: Validation | None
     operations: list[_StoredOperation]
+    event: EventLock | None = None
 
 
 def save_model(model: Model, file: str | PathLike[str]) -> None:
@@ -94,7 +96,7 @@ def _packed(model: Model) -> bytes:
             np.save(content, np.asarray(array, dtype="<f8", order="C"), allow_pickle=False)
             members[names[name]] = content.getvalue()
     manifest = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if model.event else 1,
         "classes": model.classes,
         "channels": model.channels,
         "rate_hz": model.rate_hz,
@@ -103,6 +105,7 @@ def _packed(model: Model) -> bytes:
         "recipe": dict(model.recipe),
         "validation": model.validation and asdict(model.validation),
         "operations": operations,
+        **({"event": asdict(model.event)} if model.event else {}),
     }
     members = {_MANIFEST: json.dumps(manifest, indent=1).encode(), **members}
     packed = io.BytesIO()
@@ -171,6 +174,7 @@ def _unpack(archive: zipfile.ZipFile) -> Model:
         thresholds=manifest.thresholds,
         recipe=manifest.recipe,
         validation=manifest.validation,
+        event=manifest.event,
     )
 
 
@@ -185,13 +189,19 @@ def _read_array(content: bytes) -> FloatArray:
 
 
 def _check(model: Model) -> None:
-    window_samples = round(model.window_s * model.rate_hz)
+    window_samples = model.window_samples
     if not 1 < window_samples <= MAX_UNPACKED_BYTES / (8 * len(model.channels)):
         raise ValueError(f"its window is {window_samples} samples long")
-    pipeline = build_pipeline(model.operations, len(model.channels), window_samples)
+    build = EpochPipeline if model.event else build_pipeline
+    pipeline = build(model.operations, len(model.channels), window_samples)
     if pipeline.shape != (len(set(model.classes)),) or pipeline.shape != (len(model.classes),):
         raise ValueError("it does not give one probability for each class")
-    if set(model.thresholds) != set(model.classes) - {REST}:
+    if event := model.event:
+        if len(model.classes) != 2 or set(model.thresholds) != {model.classes[0]}:
+            raise ValueError("it does not have two classes, and a threshold for the first")
+        if not (abs(event.start_s) <= 2 and event.reject_uv > 0 and 0 < event.base_rate < 1):
+            raise ValueError("its epochs' settings are out of range")
+    elif set(model.thresholds) != set(model.classes) - {REST}:
         raise ValueError("it does not have one threshold for each command")
 
 

@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+from bci_rt.stream.labels import FEEDBACK, STIMULUS
 from bci_rt.stream.types import FloatArray
+
+EventKind = Literal["errp", "p300"]
+# The marker that any model of each kind answers.
+MARKER_OF: dict[EventKind, str] = {"errp": FEEDBACK, "p300": STIMULUS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +21,8 @@ class Operation:
 
 
 Chain = tuple[Operation, ...]
-# Not stages: each `BRANCH` starts a chain of its own on the raw signal, and `JOIN` ends the last.
+# Not stages: each `BRANCH` starts a chain of its own on what came before the first, and `JOIN`
+# ends the last.
 BRANCH, JOIN = "branch", "join"
 
 
@@ -43,9 +49,44 @@ class Validation:
     with_rest: Score | None = None
 
 
+@dataclass(frozen=True)
+class Separation:
+    """The area under the ROC curve of held-out epochs, with its 95% interval.
+
+    `n_positive` of the `n_events` are of the first class.
+    """
+
+    n_events: int
+    n_positive: int
+    auc: float
+    interval: tuple[float, float]
+    p_value: float
+
+
+@dataclass(frozen=True)
+class EventLock:
+    """What makes a model answer markers: its epochs begin `start_s` after them.
+
+    `labels` are those that it was trained on, and `base_rate` is the first class's share there. An
+    epoch that passes `reject_uv` after filtering has an artefact. `method` is how `validation` was
+    measured.
+    """
+
+    kind: EventKind
+    labels: tuple[str, ...]
+    start_s: float
+    reject_uv: float
+    base_rate: float
+    method: str
+    validation: Separation
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`recipe` is a record of how the model was made; running it takes only `operations`."""
+    """`recipe` is a record of how the model was made; running it takes only `operations`.
+
+    With `event`, the window is an epoch, and the score is in there and not in `validation`.
+    """
 
     classes: tuple[str, ...]
     channels: tuple[str, ...]
@@ -55,3 +96,8 @@ class Model:
     thresholds: Mapping[str, float]
     recipe: Mapping[str, Any]
     validation: Validation | None = None
+    event: EventLock | None = None
+
+    @property
+    def window_samples(self) -> int:
+        return round(self.window_s * self.rate_hz)

@@ -27,15 +27,8 @@ class Pipeline:
     """
 
     def __init__(self, operations: Chain, n_channels: int, window_samples: int) -> None:
-        self.signal_stages: list[SignalStage] = []
-        classes = [load_plugin("stage", operation.stage) for operation in operations]
-        n_signal = sum(hasattr(stage_class, "reset") for stage_class in classes)
-        shape: Shape = (1, n_channels)
-        for stage_class, operation in zip(classes, operations[:n_signal], strict=False):
-            if not hasattr(stage_class, "reset"):
-                raise ValueError("a filter comes after the features")
-            self.signal_stages.append(stage_class(shape, **operation.arrays))
-            shape = self.signal_stages[-1].shape
+        self.signal_stages, shape = _signal_stages(operations, n_channels)
+        n_signal = len(self.signal_stages)
         self._window = SlidingWindow(shape, window_samples)
         self.window_stages, self.shape = _window_stages(operations[n_signal:], self._window.shape)
 
@@ -61,15 +54,10 @@ class Committee:
     """Pipelines side by side. The stages after `JOIN` get their outputs, stacked."""
 
     def __init__(self, operations: Chain, n_channels: int, window_samples: int) -> None:
-        stages = [operation.stage for operation in operations]
-        join = stages.index(JOIN)
-        edges = [place for place, stage in enumerate(stages[:join]) if stage == BRANCH]
-        self._members = [
-            Pipeline(operations[start + 1 : stop], n_channels, window_samples)
-            for start, stop in pairwise([*edges, join])
-        ]
+        _, branches, after = _forked(operations)
+        self._members = [Pipeline(branch, n_channels, window_samples) for branch in branches]
         (shape,) = {member.shape for member in self._members}
-        self._stages, self.shape = _window_stages(operations[join + 1 :], (len(edges), *shape))
+        self._stages, self.shape = _window_stages(after, (len(branches), *shape))
         self._windows: list[FloatArray] = []
 
     def reset(self) -> None:
@@ -85,14 +73,68 @@ class Committee:
         """For the newest windows; the one that is passed only stands for them."""
         pairs = zip(self._members, self._windows, strict=True)
         values = np.array([member.evaluate(own) for member, own in pairs])
-        for stage in self._stages:
-            values = stage.process(values)
-        return values
+        return _through(self._stages, values)
+
+
+class EpochPipeline:
+    """Signal stages for the whole stream, then window stages, which may branch, for each epoch.
+
+    `epoch_shape` is `(n_bands, n_samples, n_channels)`.
+    """
+
+    def __init__(self, operations: Chain, n_channels: int, epoch_samples: int) -> None:
+        before, branches, after = _forked(operations)
+        self.signal_stages, (n_bands, n_outputs) = _signal_stages(before, n_channels)
+        self.epoch_shape = (n_bands, epoch_samples, n_outputs)
+        self._before, shape = _window_stages(before[len(self.signal_stages) :], self.epoch_shape)
+        built = [_window_stages(branch, shape) for branch in branches]
+        self._branches = [stages for stages, _ in built]
+        if built:
+            (branch_shape,) = {shape for _, shape in built}
+            shape = (len(built), *branch_shape)
+        self._after, self.shape = _window_stages(after, shape)
+
+    def evaluate(self, values: FloatArray, n_done: int = 0) -> FloatArray:
+        """The output for an epoch, or for what the first `n_done` window stages made of it."""
+        values = _through(self._before[n_done:], values)
+        if self._branches:
+            values = np.array([_through(branch, values) for branch in self._branches])
+        return _through(self._after, values)
 
 
 def build_pipeline(operations: Chain, n_channels: int, window_samples: int) -> Pipeline | Committee:
     kind = Committee if operations and operations[0].stage == BRANCH else Pipeline
     return kind(operations, n_channels, window_samples)
+
+
+def _forked(operations: Chain) -> tuple[Chain, list[Chain], Chain]:
+    """What comes before the branches, the branches, and what comes after them."""
+    stages = [operation.stage for operation in operations]
+    if BRANCH not in stages:
+        return operations, [], ()
+    join = stages.index(JOIN)
+    edges = [*(place for place, stage in enumerate(stages[:join]) if stage == BRANCH), join]
+    branches = [operations[start + 1 : stop] for start, stop in pairwise(edges)]
+    return operations[: edges[0]], branches, operations[join + 1 :]
+
+
+def _through(stages: list[Stage], values: FloatArray) -> FloatArray:
+    for stage in stages:
+        values = stage.process(values)
+    return values
+
+
+def _signal_stages(operations: Chain, n_channels: int) -> tuple[list[SignalStage], Shape]:
+    classes = [load_plugin("stage", operation.stage) for operation in operations]
+    n_signal = sum(hasattr(stage_class, "reset") for stage_class in classes)
+    stages: list[SignalStage] = []
+    shape: Shape = (1, n_channels)
+    for stage_class, operation in zip(classes, operations[:n_signal], strict=False):
+        if not hasattr(stage_class, "reset"):
+            raise ValueError("a filter comes after the features")
+        stages.append(stage_class(shape, **operation.arrays))
+        shape = stages[-1].shape
+    return stages, shape
 
 
 def _window_stages(operations: Chain, shape: Shape) -> tuple[list[Stage], Shape]:

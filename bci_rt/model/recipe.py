@@ -10,13 +10,14 @@ from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.model.model import Chain
+from bci_rt.model.model import Chain, EventKind
 from bci_rt.model.search import combinations, read_search, settings_of
 from bci_rt.plugins import load_plugin, plugin_names
 from bci_rt.settings import Settings, fold_keys, folded, read_toml
 from bci_rt.stream.types import FloatArray, IndexArray
 
-Form = Literal["signal", "features", "probabilities"]
+Form = Literal["signal", "epoch", "features", "probabilities"]
+_OF_IMAGERY = {"trial_s", "fit_s", "multiclass", "threshold"}
 
 
 class TrainingData(Protocol):
@@ -32,6 +33,10 @@ class TrainingData(Protocol):
     @property
     def has_prior(self) -> bool:
         """Whether most of the windows are other people's."""
+
+    @property
+    def are_epochs(self) -> bool:
+        """Whether each window is the epoch of one event. Class 0 is then the one to detect."""
 
     def output_shape(self, chain: Chain) -> tuple[int, ...]:
         """The shape of one window after `chain`."""
@@ -90,6 +95,30 @@ class RecipeSettings(Settings):
         return self
 
 
+class EventSettings(RecipeSettings):
+    """For a recipe that answers markers. Its window is the epoch, from `start_s` after each."""
+
+    event: Annotated[EventKind, BeforeValidator(folded)]
+    channels: Literal["sensorimotor", "all"] | tuple[str, ...] = "all"
+    prefer: tuple[str, ...] = ()
+    """Of the channels, only these are used, provided that there are `least_preferred` of them."""
+    least_preferred: int = Field(default=1, ge=1)
+    average_from: int | None = Field(default=None, ge=2)
+    """With this many channels or more, their common average is the reference."""
+    start_s: float = Field(default=0.0, ge=-2, le=2)
+    window_s: float = Field(default=1.0, ge=0.1, le=10)
+    reject_uv: float | None = Field(default=None, gt=0)
+    false_alarms: float = Field(default=0.05, gt=0, lt=1)
+
+    @model_validator(mode="after")
+    def _check_window_fits(self) -> Self:
+        if given := sorted(self.model_fields_set & _OF_IMAGERY):
+            raise ValueError(f"{listing(given)} has no meaning in a recipe with an event.")
+        if self.start_s + self.window_s < 0.1:
+            raise ValueError("the epoch must go on until at least 0.1 s after its marker.")
+        return self
+
+
 @dataclass(frozen=True)
 class Recipe:
     name: str
@@ -98,6 +127,11 @@ class Recipe:
     search: Mapping[str, list[Any]] = field(default_factory=dict)
     candidates: tuple["Recipe", ...] = ()
     """One recipe for each combination of the search."""
+
+    @property
+    def classifier(self) -> str | None:
+        """The name of the step that takes the features, if there is one."""
+        return next((name for name, step in self.steps if step.takes == "features"), None)
 
     @property
     def n_fixed_steps(self) -> int:
@@ -113,7 +147,9 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """Every setting, defaults included, as JSON values."""
         steps = [{"name": name, **step.model_dump(mode="json")} for name, step in self.steps]
-        return {"name": self.name, **self.settings.model_dump(mode="json"), "steps": steps}
+        unused = _OF_IMAGERY if isinstance(self.settings, EventSettings) else None
+        settings = self.settings.model_dump(mode="json", exclude=unused)
+        return {"name": self.name, **settings, "steps": steps}
 
 
 def recipe_path(name_or_file: str | PathLike[str]) -> Path:
@@ -128,28 +164,62 @@ def recipe_path(name_or_file: str | PathLike[str]) -> Path:
     return Path(name_or_file)
 
 
-def load_recipe(name_or_file: str | PathLike[str], **overrides: Any) -> Recipe:
-    """Read a registered recipe or a TOML file. `overrides` replace its top-level settings."""
+def load_recipe(
+    name_or_file: str | PathLike[str], classifier: str | None = None, **overrides: Any
+) -> Recipe:
+    """Read a registered recipe or a TOML file.
+
+    `classifier` is a step to put in the place of its own, and `overrides` that are not None replace
+    its top-level settings.
+    """
     path = recipe_path(name_or_file)
     where = f"recipe {path.name}"
-    values = fold_keys(read_toml(path)) | overrides
+    values = fold_keys(read_toml(path))
+    values |= {key: value for key, value in overrides.items() if value is not None}
+    kind = EventSettings if "event" in values else RecipeSettings
     tables, search = values.pop("steps", None), values.pop("search", {})
-    for key in values.keys() - RecipeSettings.model_fields.keys():
-        if hint := suggestion(key, ["steps", "search"]):
+    for key in values.keys() - kind.model_fields.keys():
+        if hint := suggestion(key, ["steps", "search", "event"]):
             raise UserError(f"{where}: there is no setting '{key}'.{hint}")
 
     def build(choice: Mapping[str, Any]) -> Recipe:
-        settings = RecipeSettings.parse(values | settings_of(choice, ""), where)
+        settings = kind.parse(values | settings_of(choice, ""), where)
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise UserError(f"{where}: expected a [[steps]] table for each step.")
         steps = tuple(_parse_step(table, choice, where) for table in tables)
         _check_order(steps, where)
+        if kind is RecipeSettings and any(step.gives == "epoch" for _, step in steps):
+            raise UserError(f'{where}: its steps are for epochs. Add event = "errp" or "p300".')
         return Recipe(path.stem, settings, steps)
 
     recipe = build({})
     grid = read_search(search, [name for name, _ in recipe.steps], where)
+    if classifier is not None and (name := _classifier_step(classifier)) != recipe.classifier:
+        if recipe.classifier is None:
+            raise UserError(f"{where} has no classifier of features to replace with '{name}'.")
+        place = [step.takes for _, step in recipe.steps].index("features")
+        tables[place] = {"name": name}
+        grid = {key: each for key, each in grid.items() if key.split(".")[0] != recipe.classifier}
+        recipe = build({})
     candidates = tuple(map(build, combinations(grid))) if grid else ()
     return replace(recipe, search=grid, candidates=candidates)
+
+
+def _classifier_step(given: str) -> str:
+    known = [
+        name
+        for name in plugin_names("step")
+        if (step := load_plugin("step", name)).takes == "features" and step.gives == "probabilities"
+    ]
+    (name,) = fold_keys({given: None})
+    # One word for two, as in `elasticnet` and `logistic`, is clear enough.
+    fitting = [each for each in known if name in (each, each.replace("_", ""), each.split("_")[0])]
+    if not fitting:
+        raise UserError(
+            f"--classifier is '{given}', but it must be one of {listing(known)}."
+            + suggestion(name, known)
+        )
+    return name if name in known else fitting[0]
 
 
 def _parse_step(

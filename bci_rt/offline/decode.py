@@ -44,3 +44,4 @@ def _messages(recording: Recording, engine: Engine) -> Iterator[Message]:
         with single_threaded():
             messages = engine.push(item, item.received if isinstance(item, Block) else None)
         yield from messages
+    yield from engine.finish()

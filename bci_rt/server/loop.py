@@ -4,12 +4,12 @@ import logging
 import threading
 
 from bci_rt.engine.engine import Engine
-from bci_rt.messages import MarkerMessage, Status
+from bci_rt.messages import Command, EventAnswer, MarkerMessage, Message, Status
 from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.operator_log import OperatorLog
 from bci_rt.server.reporter import Reporter
-from bci_rt.stream.source import Batching, Responsive, Source
+from bci_rt.stream.source import Batching, Responsive, Source, Watching
 from bci_rt.stream.types import Block, Gap, Marker
 from bci_rt.transports.lsl_library import liblsl
 from bci_rt.transports.lsl_outlets import RigOutlets
@@ -34,6 +34,7 @@ class LiveLoop:
         self._source, self._engine, self._outlets, self._link = source, engine, outlets, link
         self._batching = source if isinstance(source, Batching) else None
         self._responsive = source if isinstance(source, Responsive) else None
+        self._watching = source if isinstance(source, Watching) else None
         self._inbox, self._recorder = inbox, recorder
         self._clock = liblsl().local_clock
         self._reporter = Reporter(source, engine, recorder, self._clock())
@@ -53,6 +54,7 @@ class LiveLoop:
             logger.info("the source has ended.")
         finally:
             self._take_markers()
+            self._send(self._engine.finish(), self._clock())
             self._health.state = "stopped"
             status = self._report(self._clock())
         return status
@@ -69,7 +71,7 @@ class LiveLoop:
         if isinstance(item, Block):
             self._take_block(item, now)
         elif isinstance(item, Gap):
-            self._engine.push(item)
+            self._send(self._engine.push(item), now)
             self._reporter.note_gap(item)
             if self._recorder is not None:
                 self._recorder.note((item, now))
@@ -85,7 +87,7 @@ class LiveLoop:
         # The order is that of urgency: decisions over LSL, then MQTT, then the raw signal.
         for message in messages:
             self._outlets.publish(message)
-        if messages:
+        if messages and not isinstance(messages[0], EventAnswer):
             self._health.note_latency(self._clock() - messages[0].time)
         if self._link is not None:
             for message in messages:
@@ -97,12 +99,24 @@ class LiveLoop:
             self._recorder.note((Block(block.samples.copy(), block.times.copy()), now))
             for message in messages:
                 self._recorder.note((message, now))
+        if self._watching is not None:
+            for message in messages:
+                if isinstance(message, Command):
+                    self._watching.note_command(message.id, message.label)
+
+    def _send(self, messages: list[Message], now: float) -> None:
+        for message in messages:
+            self._outlets.publish(message)
+            if self._link is not None:
+                self._link.publish(message)
+            if self._recorder is not None:
+                self._recorder.note((message, now))
 
     def _take_marker(self, marker: Marker, is_on_mqtt: bool) -> None:
         now = self._clock()
         if not self._inbox.admit(marker, now, self._reporter.timing.newest_time):
             return
-        self._engine.push(marker)
+        self._send(self._engine.push(marker, now), now)
         if self._responsive is not None:
             self._responsive.respond(marker)
         if self._link is not None and not is_on_mqtt:

@@ -13,10 +13,10 @@ import numpy as np
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
-from bci_rt.errors import UserError
+from bci_rt.errors import UserError, listing
 from bci_rt.messages import MarkerMessage, Status
 from bci_rt.model.file import ModelLike, load_models, model_hashes
-from bci_rt.model.model import Model
+from bci_rt.model.model import MARKER_OF, Model
 from bci_rt.recorder.file import recording_path
 from bci_rt.recorder.layout import RunDescription
 from bci_rt.recorder.recorder import Recorder
@@ -24,7 +24,7 @@ from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loop import LiveLoop
 from bci_rt.server.opening import opened_source
 from bci_rt.stream.source import Listening, Source
-from bci_rt.stream.types import Block, StreamSpec
+from bci_rt.stream.types import Block, Marker, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, RigOutlets
@@ -76,7 +76,7 @@ def serve(
             engine = Engine(stream, models, settings)
             stack.enter_context(single_threaded())
             _rehearse(stream, models, settings)
-            outlets = RigOutlets(rig, stream, engine.classes, engine.bands)
+            outlets = RigOutlets(rig, stream, engine.classes, engine.bands, engine.event_kinds)
             stack.callback(outlets.close)
             if not isinstance(opened, Listening) or f"{rig}.markers" not in opened.marker_streams:
                 stack.callback(MarkerListener([f"{rig}.markers"], inbox.from_lsl).close)
@@ -142,7 +142,10 @@ def _rehearse(stream: StreamSpec, models: Sequence[Model], settings: EngineSetti
     """Decode some noise in a spare engine, so that the first real window meets no cold code."""
     n_samples = round((0.5 + max((each.window_s for each in models), default=0)) * stream.rate_hz)
     noise = np.random.default_rng(0).normal(0.0, 10.0, (n_samples, len(stream.channels)))
-    Engine(stream, models, settings).push(Block(noise, np.zeros(n_samples)))
+    spare = Engine(stream, models, settings)
+    for kind in spare.event_kinds:
+        spare.push(Marker(0.0, MARKER_OF[kind]))
+    spare.push(Block(noise, np.arange(n_samples) / stream.rate_hz))
 
 
 def _announce(stream: StreamSpec, models: Sequence[Model], outlets: RigOutlets) -> None:
@@ -156,4 +159,7 @@ def _announce(stream: StreamSpec, models: Sequence[Model], outlets: RigOutlets) 
         logger.info(
             "model: %s from %d channels%s", ", ".join(model.classes), len(model.channels), resampled
         )
+        if event := model.event:
+            labels = listing([MARKER_OF[event.kind], *event.labels])
+            logger.info("%s: answers the markers %s", event.kind, labels)
     logger.info("LSL: %s", ", ".join(outlets.names))

@@ -4,8 +4,10 @@ import re
 
 GRAZ_CUES = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
 REST = "rest"
+FEEDBACK, STIMULUS = "feedback", "stimulus"
 
 _WHOLE_NUMBER = re.compile(r"(\d+)\.0*")
+_FEEDBACK_FOR = re.compile(rf"\s*{FEEDBACK}\s*/\s*([0-9]{{1,15}})\s*(/|$)", re.IGNORECASE)
 
 
 def label_text(value: str | float) -> str:
@@ -15,15 +17,21 @@ def label_text(value: str | float) -> str:
     return whole[1] if whole else text
 
 
+def command_of(label: str) -> int | None:
+    """The command's id in `feedback/7`."""
+    found = _FEEDBACK_FOR.match(label)
+    return int(found[1]) if found else None
+
+
 def label_matches(wanted: str, label: str) -> bool:
     """Whether an event's label is the one asked for, whatever its letter case and spacing.
 
-    A part on either side of `/` is enough: `left` finds `left/7`, and `S1` finds `Stimulus/S  1`.
-    A Graz cue also answers to its class name.
+    One of the parts between `/` is enough: `left` finds `left/7`, `S1` finds `Stimulus/S  1`, and
+    `error` finds `feedback/7/error`. A Graz cue also answers to its class name.
     """
     wanted, label = ("".join(label_text(text).split()).casefold() for text in (wanted, label))
     head, _, tail = label.partition("/")
     if wanted in (label, head, GRAZ_CUES.get(head)):
         return True
-    # A numeric tail is a counter, as in `feedback/7`, and must not pass for event code 7.
-    return bool(tail) and wanted == tail and not tail.isdigit()
+    # A later number is a counter, as in `feedback/7`, and must not pass for event code 7.
+    return bool(wanted) and wanted in (tail, *tail.split("/")) and not wanted.isdigit()

@@ -1,6 +1,9 @@
 """The preallocated store of the newest samples."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from bci_rt.stream.types import FloatArray
 
@@ -8,12 +11,12 @@ from bci_rt.stream.types import FloatArray
 class RingBuffer:
     """Samples addressed by their number since the start. `count` is how many were written."""
 
-    def __init__(self, capacity: int, n_channels: int) -> None:
-        self._samples = np.zeros((capacity, n_channels))
+    def __init__(self, capacity: int, n_channels: int, dtype: DTypeLike = np.float64) -> None:
+        self._samples = np.zeros((capacity, n_channels), dtype)
         self._capacity = capacity
         self.count = 0
 
-    def write(self, samples: FloatArray) -> None:
+    def write(self, samples: NDArray[Any]) -> None:
         """Append `(n_samples, n_channels)`, at most the capacity at a time."""
         n_samples = len(samples)
         start = self.count % self._capacity
@@ -27,8 +30,16 @@ class RingBuffer:
 
     def since(self, first: int) -> FloatArray:
         """The samples from number `first` on, contiguous, and valid until the next write."""
-        n_samples = self.count - first
-        if first < 0 or not 0 <= n_samples <= self._capacity:
+        return self.between(first, self.count)
+
+    @property
+    def oldest(self) -> int:
+        return max(0, self.count - self._capacity)
+
+    def between(self, first: int, end: int) -> NDArray[Any]:
+        """The same, up to but without number `end`."""
+        n_samples = end - first
+        if first < 0 or not self.count - self._capacity <= first <= end <= self.count:
             raise IndexError(f"sample {first} is not among the {self._capacity} newest")
         start = first % self._capacity
         stop = start + n_samples

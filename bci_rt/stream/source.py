@@ -34,6 +34,13 @@ class Responsive(Protocol):
 
 
 @runtime_checkable
+class Watching(Protocol):
+    """A source that, as a person would, knows what `feedback/<id>` shows."""
+
+    def note_command(self, command_id: int, label: str) -> None: ...
+
+
+@runtime_checkable
 class Batching(Protocol):
     """A source whose samples trickle in, and that can wait for several without waking Python."""
 

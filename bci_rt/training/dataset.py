@@ -1,7 +1,6 @@
 """The labelled windows of some runs, produced by the engine's own streaming code."""
 
-import hashlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +9,13 @@ from bci_rt.engine.settings import EngineSettings
 from bci_rt.model.model import Chain
 from bci_rt.model.pipeline import Committee, Pipeline, build_pipeline
 from bci_rt.stream.types import BoolArray, FloatArray, IndexArray
+from bci_rt.training.cache import ChainCache
 from bci_rt.training.runs import Run
 from bci_rt.training.tape import Tape
 from bci_rt.training.trials import IGNORED, Trial
 
 # Windows that overlap more than this add work and next to no information.
 _STRIDE_S = 0.25
-_CACHED_CHAINS = 4
 
 
 class Dataset:
@@ -40,7 +39,7 @@ class Dataset:
         self.tapes = [Tape(run, channels, rate_hz, window_s, settings) for run in runs]
         self.refusals: dict[int, str] = {}
         self.channels = channels
-        self._cache: dict[bytes, FloatArray] = {}
+        self.cache = ChainCache[FloatArray]()
         found = [each for run in range(len(runs)) for each in self._find_windows(run)]
         self._run_of, self._hop_of, self.trial_of = np.array(found, np.int64).reshape(-1, 3).T
         self.labels = np.array([trial.label for trial in trials], dtype=np.int64)[self.trial_of]
@@ -62,7 +61,7 @@ class Dataset:
         # Covariances depend on no label, so all folds can share one pass over the signal.
         first = chain[: len(pipeline.signal_stages) + 1]
         every = np.ones(len(chosen), dtype=bool)
-        values = self.cached(b"", first, lambda: np.array(list(self.outputs(first, every))))[chosen]
+        values = self.cache.get(first, lambda: np.array(list(self.outputs(first, every))))[chosen]
         for stage in pipeline.window_stages[1:]:
             values = np.array([stage.process(each) for each in values])
         return values
@@ -78,7 +77,7 @@ class Dataset:
                 means[trial] += output / counts[trial]
             return means
 
-        return self.cached(b"trials", chain, compute)
+        return self.cache.get(chain, compute, b"trials")
 
     def hops_of(self, run: int, trials: IndexArray) -> BoolArray:
         """The hops from each of these trials' cues to the next cue, or all if the run has none.
@@ -103,18 +102,6 @@ class Dataset:
         """The clean hops apart from the `held_out` trials, for what needs no trial of its own."""
         hops: BoolArray = self.tapes[run].is_full & self.hops_of(run, self._open)
         return hops
-
-    def cached(self, kind: bytes, chain: Chain, compute: Callable[[], FloatArray]) -> FloatArray:
-        digest = hashlib.sha256(kind)
-        for operation in chain:
-            digest.update(operation.stage.encode())
-            for array in operation.arrays.values():
-                digest.update(repr(array.shape).encode() + array.tobytes())
-        values = self._cache.pop(digest.digest(), None)
-        self._cache[digest.digest()] = values = compute() if values is None else values
-        if len(self._cache) > _CACHED_CHAINS:
-            del self._cache[next(iter(self._cache))]
-        return values
 
     def _find_windows(self, run: int) -> Iterator[tuple[int, int, int]]:
         tape, last_time = self.tapes[run], -np.inf
@@ -144,7 +131,7 @@ class Subset:
     chosen: BoolArray
     pair: tuple[int, int] | None = None
     swapped: tuple[int, int] = (0, 0)
-    has_prior = False
+    has_prior = are_epochs = False
 
     @property
     def rate_hz(self) -> float:

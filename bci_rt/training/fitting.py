@@ -80,13 +80,7 @@ class Fitter:
         data: TrainingData = shares[0].data
         if self.prior:
             data = Pool([each for each in shares if each.data.chosen.any()], filters[-1])
-        try:
-            return recipe.fit(data, filters, start=recipe.n_fixed_steps)
-        except np.linalg.LinAlgError as error:
-            raise UserError(
-                f"the recipe '{recipe.name}' cannot be fitted to this signal ({error}). Raise its "
-                "shrinkage, or leave out channels that carry the same signal."
-            ) from error
+        return fitted_or_refused(recipe, data, filters, start=recipe.n_fixed_steps)
 
     def _in_time(self, data: Subset, recipe: Recipe) -> Subset:
         """The windows that end within `fit_s`. Rest has no best time, and no class is emptied."""
@@ -98,3 +92,13 @@ class Fitter:
             if name == REST or not np.any(data.chosen & kept & (dataset.labels == label)):
                 kept |= dataset.labels == label
         return data.where(kept)
+
+
+def fitted_or_refused(recipe: Recipe, data: TrainingData, chain: Chain, start: int = 0) -> Chain:
+    try:
+        return recipe.fit(data, chain, start)
+    except np.linalg.LinAlgError as error:
+        raise UserError(
+            f"the recipe '{recipe.name}' cannot be fitted to this signal ({error}). Raise its "
+            "shrinkage, or leave out channels that carry the same signal."
+        ) from error

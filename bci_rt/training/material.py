@@ -10,12 +10,11 @@ import numpy as np
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError, listing
 from bci_rt.model.recipe import RecipeSettings
-from bci_rt.stream.channels import normalise_name
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import Recording
 from bci_rt.training.dataset import Dataset, Subset
 from bci_rt.training.folds import LEAST_TRIALS, trial_labels
-from bci_rt.training.runs import choose_channels, good_channels, load_runs
+from bci_rt.training.runs import choose_channels, good_channels, load_runs, shared_channels
 from bci_rt.training.trials import IGNORED, Trial, find_trials
 
 logger = logging.getLogger(__name__)
@@ -45,7 +44,7 @@ def gather(
 ) -> Material:
     """Only the first `n_trials` cued trials are used, and none of those `held_out`."""
     classes, engine_settings = tuple(labels), EngineSettings()
-    wanted = _shared_channels(choose_channels(recordings[0].spec, settings), prior)
+    wanted = shared_channels(choose_channels(recordings[0].spec, settings), prior)
     runs = load_runs([*recordings, *prior], wanted)
     channels = tuple(good_channels(runs, settings.window_s, engine_settings))
     rate_hz = settings.rate_hz or recordings[0].spec.rate_hz
@@ -71,23 +70,6 @@ def gather(
     material = Material(classes, channels, own, [each for each in others if each.chosen.any()])
     _check(material, allowed, bool(prior))
     return material
-
-
-def _shared_channels(wanted: list[str], prior: Sequence[Recording]) -> list[str]:
-    for recording in prior:
-        spec = recording.spec
-        names = {
-            normalise_name(spec.channels[column].name).casefold() for column in spec.eeg_columns
-        }
-        missing = [name for name in wanted if name.casefold() not in names]
-        if len(missing) == len(wanted):
-            raise UserError(
-                f"the prior '{spec.name}' has none of the channels {listing(wanted)}. Leave it out."
-            )
-        if missing:
-            logger.warning("leaving out %s, which '%s' lacks.", listing(missing), spec.name)
-        wanted = [name for name in wanted if name not in missing]
-    return wanted
 
 
 def _allowed(

@@ -45,7 +45,9 @@ def whitener(data: Subset, filters: Chain) -> Operation:
         by_band = np.swapaxes(covariances, 0, 1)
         return np.stack([invsqrtm(mean_riemann(each, tol=1e-4)) for each in by_band])
 
-    return Operation("projection", {"filters": dataset.cached(trials.tobytes(), filters, compute)})
+    return Operation(
+        "projection", {"filters": dataset.cache.get(filters, compute, trials.tobytes())}
+    )
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class Pool:
 
     shares: Sequence[Share]
     whitener: Operation
-    has_prior = True
+    has_prior, are_epochs = True, False
 
     @property
     def rate_hz(self) -> float:

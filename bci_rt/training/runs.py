@@ -28,12 +28,12 @@ class Run:
     spec: StreamSpec
     pieces: Sequence[Block | Gap]
 
-    def stream(self, acquisition: Acquisition, detector: Detector) -> None:
+    def stream(self, acquisition: Acquisition, *detectors: Detector) -> None:
         for piece in self.pieces:
             if isinstance(piece, Gap):
                 acquisition.gate.note_gap()
             else:
-                acquisition.feed(piece, [detector], None)
+                acquisition.feed(piece, detectors, None)
 
 
 def choose_channels(stream: StreamSpec, settings: RecipeSettings) -> list[str]:
@@ -48,6 +48,23 @@ def choose_channels(stream: StreamSpec, settings: RecipeSettings) -> list[str]:
     if settings.channels == "sensorimotor" and len(central) >= _LEAST_SENSORIMOTOR:
         return central
     return names
+
+
+def shared_channels(wanted: list[str], others: Sequence[Recording]) -> list[str]:
+    for recording in others:
+        spec = recording.spec
+        names = {
+            normalise_name(spec.channels[column].name).casefold() for column in spec.eeg_columns
+        }
+        missing = [name for name in wanted if name.casefold() not in names]
+        if len(missing) == len(wanted):
+            raise UserError(
+                f"'{spec.name}' has none of the channels {listing(wanted)}. Leave it out."
+            )
+        if missing:
+            logger.warning("leaving out %s, which '%s' lacks.", listing(missing), spec.name)
+        wanted = [name for name in wanted if name not in missing]
+    return wanted
 
 
 def load_runs(recordings: Sequence[Recording], channels: Sequence[str]) -> list[Run]:

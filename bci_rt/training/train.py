@@ -10,8 +10,8 @@ import numpy as np
 
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Model, Validation
-from bci_rt.model.recipe import Recipe, load_recipe
+from bci_rt.model.model import Chain, Model
+from bci_rt.model.recipe import EventSettings, Recipe, load_recipe
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import RecordingLike, open_recordings
 from bci_rt.training.calibration import (
@@ -22,16 +22,19 @@ from bci_rt.training.calibration import (
     rehearse,
     sharpened,
 )
+from bci_rt.training.events.fit import fit_detector
+from bci_rt.training.events.material import gather_events, resolve_event_classes
 from bci_rt.training.fitting import Fitter
 from bci_rt.training.material import Material, gather
 from bci_rt.training.people import person_of
 from bci_rt.training.trials import ClassesLike, resolve_classes
-from bci_rt.training.validation import SIGNIFICANCE, HeldOut, cross_validate
+from bci_rt.training.validation import HeldOut, cross_validate, refuse_chance
 
 logger = logging.getLogger(__name__)
 
 _FALSE_PER_MINUTE = 1.0
 _PRIOR_FOLDS = 3
+_RECIPE_FOR = {frozenset(("error", "correct")): "errp", frozenset(("target", "nontarget")): "p300"}
 
 
 def train(
@@ -46,6 +49,8 @@ def train(
     false_per_minute: float | None = None,
     prior: RecordingLike | Sequence[RecordingLike] = (),
     n_trials: int | None = None,
+    classifier: str | None = None,
+    false_alarms: float | None = None,
 ) -> Model:
     """Fit a recipe to all trials, after scoring it on held-out ones.
 
@@ -53,15 +58,55 @@ def train(
     `force` is set, a score that cannot be told from chance raises `UserError`. The threshold is
     set for `false_per_minute` commands at rest: by default 1, unless the recipe has a threshold.
     `prior` are recordings of other people or sittings. `n_trials` uses only the first cued trials.
+    `classifier` replaces the recipe's. A recipe for events detects the first of two classes, with
+    its threshold set for a share of `false_alarms` among the second.
     """
-    method = load_recipe(recipe, **({} if window_s is None else {"window_s": window_s}))
+    method = choose_recipe(recipe, classifier, window_s, rest, false_per_minute, false_alarms)
     check_limits(false_per_minute, n_trials)
     progress("reading")
     recordings, others = open_recordings(files), open_recordings(prior) if prior else []
-    labels = resolve_classes(classes, rest, [*recordings, *others])
     with single_threaded():
+        if isinstance(settings := method.settings, EventSettings):
+            named = resolve_event_classes(classes, settings, [*recordings, *others])
+            epochs = gather_events(recordings, others, named, method, settings, n_trials=n_trials)
+            return fit_detector(method, settings, epochs, force, progress)
+        labels = resolve_classes(classes, rest, [*recordings, *others])
+        if fitting := _RECIPE_FOR.get(frozenset(map(str.casefold, labels))):
+            logger.warning(
+                "'%s' is for imagery. These classes suit --recipe %s.", method.name, fitting
+            )
         material = gather(recordings, others, labels, method.settings, n_trials=n_trials)
         return fit_model(method, material, false_per_minute, force, progress)
+
+
+def choose_recipe(
+    name: str | PathLike[str],
+    classifier: str | None,
+    window_s: float | None,
+    rest: str | None,
+    false_per_minute: float | None,
+    false_alarms: float | None,
+) -> Recipe:
+    """The recipe with the user's options in it, if they are options of its kind."""
+    recipe = load_recipe(name, classifier, window_s=window_s)
+    if not isinstance(recipe.settings, EventSettings):
+        if false_alarms is not None:
+            raise UserError(
+                f"--false-alarms is for recipes like errp and p300. For '{recipe.name}', use "
+                "--false-per-minute."
+            )
+        return recipe
+    if rest is not None or false_per_minute is not None:
+        raise UserError(
+            f"--rest and --false-per-minute are for imagery. '{recipe.name}' has two classes, and "
+            "its threshold is set with --false-alarms."
+        )
+    if false_alarms is not None and not 0 < false_alarms < 1:
+        raise UserError(
+            f"--false-alarms is {false_alarms:g}, but it must be a share between 0 and 1, such as "
+            "0.05."
+        )
+    return load_recipe(name, classifier, window_s=window_s, false_alarms=false_alarms)
 
 
 def check_limits(false_per_minute: float | None, n_trials: int | None) -> None:
@@ -86,7 +131,13 @@ def fit_model(
     validation, held_out = None, list[HeldOut]()
     if calibrate and material.can_validate:
         validation, held_out = cross_validate(fitter, material.own, progress)
-        _check_score(validation, force)
+        score = validation.cued
+        refuse_chance(
+            f"the held-out accuracy, {score.accuracy:.0%} of {score.n_trials} trials, cannot be "
+            f"told from the chance level of {score.chance:.0%}",
+            score.p_value,
+            force,
+        )
     progress("fitting")
     chain, chosen = fitter.fit(material.own)
     threshold, sharpness = None, 1.0
@@ -144,19 +195,3 @@ def _held_out_strangers(fitter: Fitter) -> list[HeldOut]:
             chain, _ = replace(fitter, prior=others).fit(data.where(np.zeros_like(data.chosen)))
             held_out.append(HeldOut(data, chain, data.transform(chain)))
     return held_out
-
-
-def _check_score(validation: Validation, force: bool) -> None:
-    score = validation.cued
-    if score.p_value <= SIGNIFICANCE:
-        return
-    finding = (
-        f"the held-out accuracy, {score.accuracy:.0%} of {score.n_trials} trials, cannot be told "
-        f"from the chance level of {score.chance:.0%} (p = {score.p_value:.2g})"
-    )
-    if not force:
-        raise UserError(
-            f"{finding}, so no model was made.\n"
-            "Check the cap and record more runs, or use --force to get the model anyway."
-        )
-    logger.warning("%s. Do not let this model steer anything.", finding)

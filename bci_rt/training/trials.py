@@ -41,7 +41,7 @@ def resolve_classes(
     """The event labels of each class, checked against those that the recordings hold."""
     present = Counter(event.label for recording in recordings for event in recording.events)
     found = listing(f"{label} ({count}×)" for label, count in sorted(present.items()))
-    pairs = _graz_pairs(list(present)) if classes is None else _parse_pairs(classes)
+    pairs = _graz_pairs(list(present)) if classes is None else parse_classes(classes)
     if not pairs:
         raise UserError(
             f"no classes were given, and the files have no Graz cues (769 to 772). Their events: "
@@ -82,7 +82,8 @@ def _graz_pairs(present: Sequence[str]) -> list[tuple[str, str]]:
     ]
 
 
-def _parse_pairs(classes: str | Sequence[str] | Mapping[str, str]) -> list[tuple[str, str]]:
+def parse_classes(classes: str | Sequence[str] | Mapping[str, str]) -> list[tuple[str, str]]:
+    """Each class's name with a label, in the order given."""
     if isinstance(classes, Mapping):
         parts = [f"{name}={label}" for name, label in classes.items()]
     else:

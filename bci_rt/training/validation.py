@@ -1,17 +1,21 @@
 """Cross-validation by whole trials, and whether its score can be told from chance."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import binom
 
+from bci_rt.errors import UserError
 from bci_rt.model.model import Chain, Score, Validation
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray, IndexArray
 from bci_rt.training.dataset import Subset
 from bci_rt.training.fitting import Fitter
 from bci_rt.training.folds import split_trials, trial_labels
+
+logger = logging.getLogger(__name__)
 
 # One side of the usual two-sided 5%.
 SIGNIFICANCE = 0.025
@@ -43,6 +47,19 @@ def cross_validate(
         _score(sums[data.trials], trial_labels(data), each) for each in choices(fitter.classes)
     ]
     return Validation(method, *scores), held_out
+
+
+def refuse_chance(finding: str, p_value: float, force: bool) -> None:
+    """`finding` says that the score cannot be told from chance, in case that is so."""
+    if p_value <= SIGNIFICANCE:
+        return
+    finding = f"{finding} (p = {p_value:.2g})"
+    if not force:
+        raise UserError(
+            f"{finding}, so no model was made.\n"
+            "Check the cap and record more runs, or use --force to get the model anyway."
+        )
+    logger.warning("%s. Do not let this model steer anything.", finding)
 
 
 def choices(classes: Sequence[str]) -> list[list[int]]:

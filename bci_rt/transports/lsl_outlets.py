@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.errors import UserError
-from bci_rt.messages import BandPower, Command, Decision, Message
+from bci_rt.messages import BandPower, Command, Decision, EventAnswer, Message
 from bci_rt.stream.channels import VOLTAGE_TYPES
 from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
 from bci_rt.transports.lsl_library import liblsl
@@ -77,7 +77,12 @@ class RigOutlets:
     """A rig's streams. A push only queues its sample, so a slow reader holds nothing up."""
 
     def __init__(
-        self, rig: str, stream: StreamSpec, classes: Sequence[str], bands: Sequence[str]
+        self,
+        rig: str,
+        stream: StreamSpec,
+        classes: Sequence[str],
+        bands: Sequence[str],
+        event_kinds: Sequence[str] = (),
     ) -> None:
         self._outlets = {"eeg": signal_outlet(f"{rig}.eeg", stream)}
         if classes:
@@ -89,6 +94,10 @@ class RigOutlets:
         if bands:
             labels = bandpower_channels(stream, bands)
             self._outlets["bandpower"] = _outlet(f"{rig}.bandpower", "BandPower", labels, 0.0)
+        for kind in event_kinds:
+            self._outlets[kind] = _outlet(
+                f"{rig}.{kind}", "Markers", [Channel("json", "misc")], 0.0, "string"
+            )
         self.names = [f"{rig}.{suffix}" for suffix in self._outlets]
 
     def publish(self, message: Message) -> None:
@@ -97,6 +106,8 @@ class RigOutlets:
             self._outlets["probabilities"].push_sample(values, message.time)
         elif isinstance(message, Command):
             self._outlets["commands"].push_sample([message.label], message.time)
+        elif isinstance(message, EventAnswer):
+            self._outlets[message.kind].push_sample([message.to_json()], message.time)
         elif isinstance(message, BandPower):
             self._outlets["bandpower"].push_chunk(bandpower_row(message)[np.newaxis], message.time)
 

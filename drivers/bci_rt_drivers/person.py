@@ -1,4 +1,4 @@
-"""A simulated person: EEG that answers cues with event-related desynchronisation.
+"""A simulated person: EEG that answers cues with desynchronisation, and events with potentials.
 
 Rhythmic sources under the motor strip and the occipital pole, and a 1/f background, spread over
 the scalp with distance. Imagining a movement weakens the mu and beta of that body part's sources.
@@ -13,8 +13,9 @@ from scipy import signal
 from bci_rt.dsp.iir import bandpass_sections, run_biquads
 from bci_rt.errors import UserError, listing
 from bci_rt.stream.channels import normalise_name
-from bci_rt.stream.labels import REST, label_matches
+from bci_rt.stream.labels import FEEDBACK, REST, STIMULUS, command_of, label_matches
 from bci_rt.stream.types import FloatArray
+from bci_rt_drivers.potentials import ERROR, P300, SEEN, SITES, Potentials
 
 # The electrode above each source, and the imagery that weakens it. A hand's area is on the
 # opposite side.
@@ -35,12 +36,14 @@ _SENSOR_NOISE_UV = 1.0
 _OFFSET_UV = 200.0
 _SOURCE_WIDTH = 0.4  # In head radii.
 _BACKGROUND_WIDTH = 0.45
+_POTENTIAL_WIDTH = 0.5
 
 _REACTION_S = 0.25
 _IMAGERY_S = 4.0
 _RESPONSE_TIME_CONSTANT_S = 0.2
 _DEEPEST_DROP = 0.8
 _EFFORT = (0.6, 1.0)
+_COMMANDS_KEPT = 64
 
 
 class _ColouredNoise:
@@ -68,7 +71,9 @@ class SimulatedPerson:
         )
         mixing = _spread(electrodes, electrodes, _BACKGROUND_WIDTH)
         self._background_mixing = _BACKGROUND_UV * mixing / np.linalg.norm(mixing, axis=0)
-        self._sensor_rng, self._effort_rng, *rngs = np.random.default_rng(seed).spawn(5)
+        self._sensor_rng, self._effort_rng, *rngs = np.random.default_rng(seed).spawn(6)
+        self._potentials = Potentials(rngs.pop())
+        self._potential_mixing = _spread(_positions(SITES), electrodes, _POTENTIAL_WIDTH)
         self._background = _ColouredNoise(_pink_sections(rate_hz), len(channels), rngs.pop())
         self._rhythms = [
             (_ColouredNoise(bandpass_sections(band, 2, rate_hz), len(_SOURCES), rng), rms_uv)
@@ -80,16 +85,49 @@ class SimulatedPerson:
         self._smoother_state = np.zeros((1, 2, len(_SOURCES)))
         self._rate_hz, self._skill = rate_hz, skill
         self._efforts: list[tuple[float, FloatArray]] = []
+        self._intent: str | None = None
+        self._commands: dict[int, str] = {}
         self.n_samples = 0
+
+    def note_command(self, command_id: int, label: str) -> None:
+        """What `feedback/<id>` will show."""
+        self._commands[command_id] = label
+        if len(self._commands) > _COMMANDS_KEPT:
+            del self._commands[next(iter(self._commands))]
 
     def cue(self, label: str, time_s: float) -> None:
         """Start imagining `left`, `right`, `feet` or `tongue` (or 769 to 772), or stop at `rest`.
 
-        Imagery also stops by itself after four seconds. Other labels are ignored.
+        Imagery also stops by itself after four seconds. `feedback` that goes against the last of
+        these, or is an `error`, evokes an error potential, and a `target` a P300. Other labels are
+        ignored.
         """
-        task = next((name for name in _TASKS + _ENDINGS if label_matches(name, label)), None)
-        if task is None:
-            return
+        if any(label_matches(name, label) for name in (FEEDBACK, "error", "correct")):
+            self._potentials.evoke(SEEN, time_s)
+            if self._is_error(label):
+                self._potentials.evoke(ERROR, time_s)
+        elif any(label_matches(name, label) for name in ("target", "nontarget")) or (
+            label_matches(STIMULUS, label) and _task_of(label) is None
+        ):
+            self._potentials.evoke(SEEN, time_s)
+            if label_matches("target", label):
+                self._potentials.evoke(P300, time_s)
+        elif (task := _task_of(label)) is not None:
+            self._imagine(task, time_s)
+
+    def _is_error(self, label: str) -> bool:
+        if label_matches("error", label) or label_matches("correct", label):
+            return label_matches("error", label)
+        command_id = command_of(label)
+        if command_id is None:
+            last = next(reversed(self._commands.values()), "")
+        else:
+            last = self._commands.get(command_id, "")
+        shown = _task_of(label) or _task_of(last)
+        return self._intent is not None and shown is not None and shown != self._intent
+
+    def _imagine(self, task: str, time_s: float) -> None:
+        self._intent = task
         drops = np.array([float(task == moved) for _, moved in _SOURCES])
         if task in _TASKS:
             drops *= _DEEPEST_DROP * self._skill * self._effort_rng.uniform(*_EFFORT)
@@ -112,7 +150,12 @@ class SimulatedPerson:
         )
         eeg += (sources * (1 - drops)) @ self._source_mixing
         eeg += self._background.take(n_samples) @ self._background_mixing
+        eeg += self._potentials.at(times_s) @ self._potential_mixing
         return eeg
+
+
+def _task_of(label: str) -> str | None:
+    return next((name for name in _TASKS + _ENDINGS if label_matches(name, label)), None)
 
 
 def _positions(names: Sequence[str]) -> FloatArray:

@@ -60,6 +60,9 @@ class SimSource:
         time_s = marker.time - self._start()
         self._person.cue(marker.label, time_s if abs(time_s - now_s) < 1.0 else now_s)
 
+    def note_command(self, command_id: int, label: str) -> None:
+        self._person.note_command(command_id, label)
+
     def close(self) -> None:
         """There is nothing to release."""
 

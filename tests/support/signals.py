@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import edfio
 import numpy as np
+from sklearn.metrics import roc_auc_score
 
 import bci_rt
 from bci_rt_drivers.person import SimulatedPerson
 
 CAP = ("FCz", "C3", "C1", "Cz", "C2", "C4", "CPz", "Pz")
 RATE_HZ = 160.0
+EVOKED = {"errp": ("error", "correct"), "p300": ("target", "nontarget")}
 
 
 def stream_spec(names=CAP, rate_hz=RATE_HZ):
@@ -78,3 +80,31 @@ def trial_accuracy(run, messages):
         totals = {other.label: sum(each[other.label] for each in inside) for other in cues}
         n_right += max(totals, key=totals.get) == cue.label
     return n_right / len(cues)
+
+
+def evoked_run(seed, kind="errp", n_events=150, share=0.25, channels=CAP, rate_hz=128.0):
+    """Feedback once a second or so, of which a `share` is wrong; or flashes, eight a second."""
+    rng, person = np.random.default_rng(seed), SimulatedPerson(channels, rate_hz, 1.0, seed)
+    rare, usual = EVOKED[kind]
+    gaps_s = rng.uniform(1.0, 1.3, n_events) if kind == "errp" else np.full(n_events, 0.125)
+    is_rare = rng.permutation(n_events) < share * n_events
+    events = [
+        bci_rt.Marker(round((1 + time) * rate_hz) / rate_hz, rare if chosen else usual)
+        for time, chosen in zip(np.cumsum(gaps_s), is_rare, strict=True)
+    ]
+    for event in events:
+        person.cue(event.label, event.time)
+    samples = person.generate(round((events[-1].time + 2) * rate_hz))
+    return bci_rt.ArrayRecording(stream_spec(channels, rate_hz), samples, events)
+
+
+def answers(messages):
+    return [message for message in messages if isinstance(message, bci_rt.EventAnswer)]
+
+
+def answered_auc(run, model):
+    """With the labels hidden from the engine."""
+    neutral = {"errp": "feedback", "p300": "stimulus"}[model.event.kind]
+    blind = replace(run, events=[bci_rt.Marker(each.time, neutral) for each in run.events])
+    found = [each.probability for each in answers(bci_rt.decode(blind, model))]
+    return roc_auc_score([each.label == model.classes[0] for each in run.events], found)

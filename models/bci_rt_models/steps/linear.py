@@ -1,11 +1,15 @@
 """Linear classifiers. Each class weighs the same, however many windows it has."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNet, LogisticRegression
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.class_weight import compute_sample_weight
 
 from bci_rt.model.model import Chain, Operation
 from bci_rt.model.recipe import Step, TrainingData
@@ -47,9 +51,37 @@ class Lda(Step):
         classifier = LinearDiscriminantAnalysis(
             solver="lsqr",
             shrinkage="auto" if self.shrink else None,
-            priors=np.full(n_classes, 1 / n_classes),
+            # Priors also weigh the covariances, and that of a few rare events is mostly noise.
+            priors=None if data.are_epochs else np.full(n_classes, 1 / n_classes),
         )
         return (*chain, compile_linear(classifier.fit(data.transform(chain), data.labels)))
+
+
+class Elastic(Step):
+    """Elastic-net regression of each class on the standardised features."""
+
+    takes = "features"
+    gives = "probabilities"
+
+    alpha: float = Field(default=2e-4, gt=0)
+    l1_ratio: float = Field(default=0.5, gt=0, le=1)
+
+    def fit(self, chain: Chain, data: TrainingData) -> Chain:
+        features, labels = data.transform(chain), data.labels
+        scaler, n_classes = StandardScaler().fit(features), labels.max() + 1
+        targets = np.eye(n_classes)[labels][:, int(n_classes == 2) :]
+        regression = ElasticNet(alpha=self.alpha, l1_ratio=self.l1_ratio)
+        with warnings.catch_warnings():
+            # With more features than trials the last digits take minutes, and change no ranking.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            regression.fit(
+                scaler.transform(features), targets, compute_sample_weight("balanced", labels)
+            )
+        weights = np.atleast_2d(regression.coef_) / scaler.scale_
+        bias = regression.intercept_ - weights @ scaler.mean_
+        if n_classes == 2:
+            weights, bias = np.vstack([-weights, weights]), np.append(1 - bias, bias)
+        return (*chain, Operation("softmax", {"weights": weights, "bias": bias}))
 
 
 def compile_linear(classifier: Any) -> Operation:

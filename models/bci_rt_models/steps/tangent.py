@@ -23,9 +23,7 @@ class Tangent(Step):
 
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
         chain = (*chain, Operation("covariance", {"shrinkage": np.array(self.shrinkage)}))
-        by_band = data.transform(chain).swapaxes(0, 1)
-        whiteners = [invsqrtm(_mean(each)) for each in by_band]
-        return (*chain, Operation("tangent_map", {"whiteners": np.stack(whiteners)}))
+        return mapped_to_tangent_space(chain, data)
 
 
 class Mdm(Step):
@@ -50,6 +48,12 @@ class Mdm(Step):
                 "softmax", {"weights": -np.eye(len(classes)), "bias": np.zeros(len(classes))}
             ),
         )
+
+
+def mapped_to_tangent_space(chain: Chain, data: TrainingData) -> Chain:
+    """`chain` ends in covariances."""
+    whiteners = [invsqrtm(_mean(each)) for each in data.transform(chain).swapaxes(0, 1)]
+    return (*chain, Operation("tangent_map", {"whiteners": np.stack(whiteners)}))
 
 
 def _mean(covariances: FloatArray) -> FloatArray:

@@ -1,0 +1,1 @@
+"""Scoring the detectors that answer markers, and picturing the waves behind them."""

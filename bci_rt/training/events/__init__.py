@@ -1,0 +1,1 @@
+"""Training the detectors that answer markers: error potentials and P300."""

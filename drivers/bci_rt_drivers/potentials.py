@@ -1,0 +1,54 @@
+"""The simulated person's event-related potentials."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_rt.stream.types import FloatArray
+
+# The electrodes above the frontal, the parietal and the visual source.
+SITES = ("FCz", "Pz", "Oz")
+_LASTS_S = 1.0
+_SIZE_SPREAD = 0.3
+
+
+@dataclass(frozen=True)
+class Potential:
+    """Gaussian `peaks` at one site, each as its latency and width in seconds, and microvolts."""
+
+    site: str
+    peaks: tuple[tuple[float, float, float], ...]
+    jitter_s: float
+
+
+# The sizes give single trials an AUC of about 0.8, as a real person's have.
+ERROR = Potential(
+    "FCz", ((0.2, 0.02, 3.0), (0.25, 0.02, -6.0), (0.31, 0.035, 8.0), (0.45, 0.07, -5.0)), 0.02
+)
+P300 = Potential("Pz", ((0.22, 0.025, -3.0), (0.36, 0.06, 8.0)), 0.025)
+SEEN = Potential("Oz", ((0.1, 0.015, 2.0), (0.17, 0.025, -3.0)), 0.005)
+
+
+class Potentials:
+    """Each varies in latency and size from one event to the next, and overlapping ones add up."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._running: list[tuple[float, float, Potential]] = []
+
+    def evoke(self, potential: Potential, time_s: float) -> None:
+        onset_s = time_s + self._rng.normal(0.0, potential.jitter_s)
+        self._running.append((onset_s, max(0.0, self._rng.normal(1.0, _SIZE_SPREAD)), potential))
+
+    def at(self, times_s: FloatArray) -> FloatArray:
+        """`(n_samples, n_sites)` microvolts, for times that go on from the last ones."""
+        waves = np.zeros((len(times_s), len(SITES)))
+        for onset_s, size, potential in self._running:
+            during = slice(*times_s.searchsorted([onset_s, onset_s + _LASTS_S]))
+            since_s, column = times_s[during] - onset_s, SITES.index(potential.site)
+            for latency_s, width_s, peak_uv in potential.peaks:
+                bell = np.exp(-0.5 * ((since_s - latency_s) / width_s) ** 2)
+                waves[during, column] += size * peak_uv * bell
+        if len(times_s):
+            self._running = [each for each in self._running if each[0] + _LASTS_S > times_s[-1]]
+        return waves

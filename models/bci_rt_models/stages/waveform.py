@@ -1,0 +1,82 @@
+"""The shape of an epoch as features. They go by band, then by time or frequency, then channel."""
+
+import math
+
+import numpy as np
+
+from bci_rt.dsp.kernel import kernel
+from bci_rt.dsp.stage import Shape, checked
+from bci_rt.stream.types import FloatArray
+
+
+@kernel("f8[:, :, ::1](f8[:, :, :], i8)")
+def _bin_means(epoch: FloatArray, n_bins: int) -> FloatArray:
+    n_bands, n_samples, n_channels = epoch.shape
+    means = np.zeros((n_bands, n_bins, n_channels))
+    for band in range(n_bands):
+        for k in range(n_bins):
+            first, end = k * n_samples // n_bins, (k + 1) * n_samples // n_bins
+            for t in range(first, end):
+                for c in range(n_channels):
+                    means[band, k, c] += epoch[band, t, c]
+            for c in range(n_channels):
+                means[band, k, c] /= end - first
+    return means
+
+
+class BinMeans:
+    """The epoch in `n_bins` samples, each the mean of its share."""
+
+    def __init__(self, input_shape: Shape, n_bins: FloatArray) -> None:
+        n_bands, n_samples, n_channels = input_shape
+        self._n_bins = int(checked(n_bins, "n_bins").item())
+        if not 0 < self._n_bins <= n_samples:
+            raise ValueError(f"{n_samples} samples do not fill {self._n_bins} bins")
+        self.shape: Shape = (n_bands, self._n_bins, n_channels)
+
+    def process(self, epoch: FloatArray) -> FloatArray:
+        return _bin_means(epoch, self._n_bins)
+
+
+class Voltages:
+    """The samples, and after them a power for each of the `spectra`, if there are any.
+
+    `spectra` is `(n_frequencies, n_rows, n_samples)`: a power is its rows' summed squared products.
+    """
+
+    def __init__(self, input_shape: Shape, spectra: FloatArray | None = None) -> None:
+        n_bands, n_samples, n_channels = input_shape
+        self._spectra = (
+            None if spectra is None else checked(spectra, "spectra", None, None, n_samples)
+        )
+        n_powers = 0 if spectra is None else len(spectra)
+        self.shape: Shape = (n_bands * (n_samples + n_powers) * n_channels,)
+
+    def process(self, epoch: FloatArray) -> FloatArray:
+        if self._spectra is None:
+            return epoch.ravel()
+        powers = np.square(self._spectra @ epoch[:, np.newaxis]).sum(axis=2)
+        return np.concatenate((epoch, powers), axis=None)
+
+
+class Analytic:
+    """Magnitudes, then phases. `hilbert` `(n_samples, n_samples)` gives the imaginary part."""
+
+    def __init__(self, input_shape: Shape, hilbert: FloatArray) -> None:
+        _, n_samples, _ = input_shape
+        self._hilbert = checked(hilbert, "hilbert", n_samples, n_samples)
+        self.shape: Shape = (2 * math.prod(input_shape),)
+
+    def process(self, epoch: FloatArray) -> FloatArray:
+        imaginary = self._hilbert @ epoch
+        return np.concatenate((np.hypot(imaginary, epoch), np.arctan2(imaginary, epoch)), axis=None)
+
+
+class Standardise:
+    def __init__(self, input_shape: Shape, mean: FloatArray, gain: FloatArray) -> None:
+        (n_features,) = self.shape = input_shape
+        self._mean = checked(mean, "mean", n_features)
+        self._gain = checked(gain, "gain", n_features)
+
+    def process(self, features: FloatArray) -> FloatArray:
+        return (features - self._mean) * self._gain

@@ -1,0 +1,50 @@
+"""xDAWN covariances (Rivet et al. 2009; Barachant and Congedo 2014) in the tangent space."""
+
+import numpy as np
+from pydantic import Field
+from pyriemann.channelselection import ElectrodeSelection
+from pyriemann.spatialfilters import Xdawn
+
+from bci_rt.errors import UserError
+from bci_rt.model.model import Chain, Operation
+from bci_rt.model.recipe import Step, TrainingData
+from bci_rt_models.steps.tangent import mapped_to_tangent_space
+from bci_rt_models.steps.waveform import epoch_rate_hz
+
+
+class XdawnTangent(Step):
+    """Up to `n_filters` for each class, and backward elimination down to `n_components`.
+
+    With `delay_s`, the filters also see a copy of each channel that is shifted by that much.
+    """
+
+    takes = "epoch"
+    gives = "features"
+
+    n_filters: int = Field(default=5, ge=1, le=32)
+    n_components: int | None = Field(default=None, ge=2)
+    delay_s: float = Field(default=0.0, ge=0)
+
+    def fit(self, chain: Chain, data: TrainingData) -> Chain:
+        n_bands, n_samples, n_channels = data.output_shape(chain)
+        delay = round(self.delay_s * epoch_rate_hz(chain, data))
+        if delay > n_samples - 2:
+            raise UserError(f"a delay_s of {self.delay_s:g} s leaves nothing of the epoch.")
+        epochs = data.transform(chain).transpose(1, 0, 3, 2)
+        if delay:
+            epochs = np.concatenate((epochs[..., :-delay], epochs[..., delay:]), axis=2)
+        n_filters = min(self.n_filters, epochs.shape[2])
+        fitted = [Xdawn(n_filters, estimator="oas").fit(band, data.labels) for band in epochs]
+        filters = np.array([each.filters_ for each in fitted])
+        n_rows = 2 * filters.shape[1]
+        arrays = {
+            "prototypes": np.array([each.evokeds_ for each in fitted]),
+            "filters": filters.reshape(n_bands, filters.shape[1], -1, n_channels),
+            "kept": np.tile(np.arange(n_rows, dtype=np.float64), (n_bands, 1)),
+        }
+        if self.n_components and self.n_components < n_rows:
+            whole = data.transform((*chain, Operation("prototype_covariance", arrays)))
+            selection = ElectrodeSelection(self.n_components)
+            kept = [selection.fit(band, data.labels).subelec_ for band in whole.swapaxes(0, 1)]
+            arrays = arrays | {"kept": np.array(kept, dtype=np.float64)}
+        return mapped_to_tangent_space((*chain, Operation("prototype_covariance", arrays)), data)
