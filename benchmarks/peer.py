@@ -19,18 +19,21 @@ class LibraryClassifier:
         if "tangent_map" in arrays:
             shrinkage = Shrinkage(float(arrays["covariance"]["shrinkage"]))
             self._steps = [
-                [shrinkage, _with(TangentSpace(), reference_=np.linalg.inv(whitener @ whitener))]
+                [
+                    shrinkage,
+                    fitted_as(TangentSpace(), reference_=np.linalg.inv(whitener @ whitener)),
+                ]
                 for whitener in arrays["tangent_map"]["whiteners"]
             ]
             classifier = LogisticRegression()
         else:
             self._steps = [
-                [_with(CSP(), filters_=each)] for each in arrays["projection"]["filters"]
+                [fitted_as(CSP(), filters_=each)] for each in arrays["projection"]["filters"]
             ]
             classifier = LinearDiscriminantAnalysis()
         weights, bias = arrays["softmax"]["weights"], arrays["softmax"]["bias"]
         first = 1 if len(weights) == 2 else 0
-        self._classifier = _with(
+        self._classifier = fitted_as(
             classifier,
             coef_=weights[first:],
             intercept_=bias[first:],
@@ -69,6 +72,6 @@ class LibraryDecoder:
         return self._classifier.probabilities(self._windows)
 
 
-def _with(estimator, **fitted):
+def fitted_as(estimator, **fitted):
     vars(estimator).update(fitted)
     return estimator

@@ -65,7 +65,8 @@ def main():
         [([load(path) for path in paths], classes) for paths, classes in TASKS.values()],
         [],
     )
-    for name in sys.argv[1:] or bci_rt.recipes():
+    imagery = [name for name in bci_rt.recipes() if "\nevent = " not in bci_rt.recipe_text(name)]
+    for name in sys.argv[1:] or imagery:
         scores = accuracies(name, tasks)
         with threadpool_limits(1):
             fit_s, share = cost(name)

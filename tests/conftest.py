@@ -10,7 +10,7 @@ from hypothesis import settings
 import bci_rt
 from bci_rt.transports.lsl_library import liblsl, loopback_config
 from support.processes import Programs
-from support.signals import simulated_run, write_edf
+from support.signals import evoked_run, simulated_run, write_edf
 
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None)
 settings.load_profile("seeded")
@@ -84,3 +84,10 @@ def programs(tmp_path):
 def name():
     """A name for a stream or rig that no other test uses."""
     return f"t{uuid.uuid4().hex[:8]}"
+
+
+@pytest.fixture(scope="session")
+def detectors():
+    """An `errp` and a `p300` model of the simulated person, at 128 Hz."""
+    sizes = {"errp": 300, "p300": 900}
+    return {kind: bci_rt.train(evoked_run(0, kind, n), recipe=kind) for kind, n in sizes.items()}

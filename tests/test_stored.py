@@ -4,6 +4,7 @@ The models were trained on the simulated person, and `expected.json` holds what 
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,10 @@ from bci_rt.model.recipe import load_recipe
 from bci_rt.server.config import load_config
 from bci_rt.settings import read_toml
 from bci_rt.stream.caps import load_cap
-from support.signals import decisions, probabilities, stream_spec
+from support.signals import decisions, evoked_run, probabilities, stream_spec
 from support.sources import joined, only, xdf_streams
 
-V1 = Path(__file__).parent / "stored" / "v1"
+V1, V2 = (Path(__file__).parent / "stored" / version for version in ("v1", "v2"))
 
 
 def chords():
@@ -75,3 +76,25 @@ def test_a_cap_of_format_1_keeps_its_wiring():
         7: bci_rt.Channel("left eye", "eog"),
         8: bci_rt.Channel("Cz"),
     }
+
+
+def marked_chords():
+    times = (0.6, 1.3, 1.5, 2.9, 3.6)
+    events = [bci_rt.Marker(time, label) for time in times for label in ("feedback", "target")]
+    return replace(chords(), events=events)
+
+
+@pytest.mark.parametrize("path", sorted(V2.glob("*.model")), ids=lambda path: path.stem)
+def test_a_model_of_format_2_gives_its_old_answers(path):
+    expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
+    found = [each.to_dict() for each in bci_rt.decode(marked_chords(), path)]
+    for old, new in zip(expected, found, strict=True):
+        old |= {"probability": pytest.approx(old["probability"]), "bad_channels": ()}
+        assert {key: new[key] for key in old} == old
+
+
+def test_a_recipe_for_events_keeps_its_meaning():
+    stored = bci_rt.load_model(V2 / "recipe.model")
+    model = bci_rt.train(evoked_run(0), recipe=V2 / "recipe.toml", force=True)
+    assert stored.recipe.items() <= model.recipe.items()
+    assert (model.channels, model.event.reject_uv) == (stored.channels, 300)

@@ -52,3 +52,41 @@ def test_the_background_falls_as_one_over_f_and_neighbours_are_alike():
 def test_an_unknown_electrode_is_named():
     with pytest.raises(UserError, match="no electrode X9"):
         SimulatedPerson(["C3", "X9"], 250, 1, 0)
+
+
+def evoked_by(*labels, command=None):
+    """What the labels add at FCz and Pz in the second after the last, which is at 1 s."""
+    people = [SimulatedPerson(["FCz", "Pz"], 200.0, 0.0, 0) for _ in range(2)]
+    if command:
+        people[0].note_command(7, command)
+    for label in labels:
+        people[0].cue(label, 1.0)
+    return (people[0].generate(400) - people[1].generate(400))[200:]
+
+
+@pytest.mark.parametrize(
+    ("labels", "command", "is_error"),
+    [
+        (("left", "feedback/7"), "right", True),
+        (("left", "feedback/7"), "left", False),
+        (("left", "feedback"), "right", True),
+        (("left", "rest", "feedback/7"), "left", True),
+        (("769", "feedback/7/right"), None, True),
+        (("feedback/7",), "right", False),
+        (("feedback/7/error",), None, True),
+        (("left", "feedback/7/correct"), "right", False),
+    ],
+)
+def test_feedback_against_the_intent_evokes_an_error_potential(labels, command, is_error):
+    assert (np.ptp(evoked_by(*labels, command=command)[:, 0]) > 3) == is_error
+
+
+def test_only_targets_evoke_a_p300_whose_latency_varies():
+    assert evoked_by("stimulus/row3/nontarget")[:, 1].max() < 1
+    person, still = (SimulatedPerson(["Pz"], 200.0, 0.0, 0) for _ in range(2))
+    for n in range(50):
+        person.cue("stimulus/row3/target", n)
+    waves = (person.generate(10_000) - still.generate(10_000)).reshape(50, 200)
+    latencies_s = waves.argmax(axis=1) / 200
+    assert latencies_s.mean() == pytest.approx(0.36, abs=0.02)
+    assert 0.015 < latencies_s.std() < 0.05

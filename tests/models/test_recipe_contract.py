@@ -1,4 +1,4 @@
-"""What every registered recipe must do. One fit each: `train` adds only what all of them share."""
+"""What every recipe for imagery must do. One fit each: `train` adds only what all share."""
 
 import re
 from dataclasses import replace
@@ -11,9 +11,16 @@ from bci_rt.model.recipe import load_recipe
 from bci_rt.plugins import plugin_names
 from bci_rt.training.material import gather
 from bci_rt.training.train import fit_model
-from support.signals import decisions, probabilities, simulated_run, stream_spec, trial_accuracy
+from support.signals import (
+    EVENT_RECIPES,
+    decisions,
+    probabilities,
+    simulated_run,
+    stream_spec,
+    trial_accuracy,
+)
 
-pytestmark = pytest.mark.parametrize("recipe", plugin_names("recipe"))
+pytestmark = pytest.mark.parametrize("recipe", sorted({*plugin_names("recipe")} - {*EVENT_RECIPES}))
 
 # Chance is 0.25. Ten trials a class are too few for ten noisy features a channel, and sparse
 # filters cannot afford the large weights that tell neighbouring electrodes apart.

@@ -11,6 +11,7 @@ from bci_rt_drivers.person import SimulatedPerson
 
 CAP = ("FCz", "C3", "C1", "Cz", "C2", "C4", "CPz", "Pz")
 RATE_HZ = 160.0
+EVENT_RECIPES = [name for name in bci_rt.recipes() if "\nevent = " in bci_rt.recipe_text(name)]
 EVOKED = {"errp": ("error", "correct"), "p300": ("target", "nontarget")}
 
 
@@ -94,7 +95,7 @@ def evoked_run(seed, kind="errp", n_events=150, share=0.25, channels=CAP, rate_h
     ]
     for event in events:
         person.cue(event.label, event.time)
-    samples = person.generate(round((events[-1].time + 2) * rate_hz))
+    samples = person.generate(round(round(events[-1].time + 2) * rate_hz))
     return bci_rt.ArrayRecording(stream_spec(channels, rate_hz), samples, events)
 
 

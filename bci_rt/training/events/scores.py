@@ -13,8 +13,9 @@ from bci_rt.stream.types import BoolArray, FloatArray
 
 logger = logging.getLogger(__name__)
 
-# Above zero, so that a model at chance keeps its ranking and never comes out upside down.
-_LEAST_SLOPE = 0.01
+# For a standard deviation of the scores. A model at chance keeps its ranking, and so never comes
+# out upside down, while its probabilities stay within a few points of the base rate.
+_LEAST_SLOPE = 0.1
 
 
 def log_odds(probabilities: FloatArray) -> FloatArray:

@@ -54,8 +54,8 @@ class PrototypeCovariance:
     """For each band, the `kept` rows and columns of the covariance of prototypes and components.
 
     `prototypes` is `(n_bands, n_prototypes, n_samples)`, and `filters` is `(n_bands, n_filters,
-    n_copies, n_channels)`. A second copy of the epoch is shifted by what the prototypes lack of its
-    length.
+    n_copies, n_channels)`. The copies of the epoch are shifted evenly, in all by what the
+    prototypes lack of its length.
     """
 
     def __init__(
@@ -63,9 +63,8 @@ class PrototypeCovariance:
     ) -> None:
         n_bands, n_samples, n_channels = input_shape
         self._prototypes = checked(prototypes, "prototypes", n_bands, None, None)
-        self._delay = n_samples - prototypes.shape[2]
-        n_copies = 2 if self._delay else 1
-        self._filters = checked(filters, "filters", n_bands, None, n_copies, n_channels)
+        self._filters = checked(filters, "filters", n_bands, None, None, n_channels)
+        self._delay = (n_samples - prototypes.shape[2]) // max(1, filters.shape[2] - 1)
         self._kept = checked(kept, "kept", n_bands, None).ravel()
         n_rows = prototypes.shape[1] + filters.shape[1]
         if self._delay < 0 or kept.min() < 0 or kept.max() >= n_rows:
