@@ -32,8 +32,9 @@ def test_on_the_simulated_person_it_is_as_good_as_on_a_real_one_and_keeps_its_pr
     is_rare = np.array([each.marker == model.classes[0] for each in found])
     assert 0.02 < np.mean([each.detected for each in found], where=~is_rare) < 0.08
     probabilities = np.array([each.probability for each in found])
+    # The line was fitted to some 75 errors, which leaves each share uncertain by 0.06.
     for part in np.array_split(probabilities.argsort(), 4):
-        assert probabilities[part].mean() == pytest.approx(is_rare[part].mean(), abs=0.08)
+        assert probabilities[part].mean() == pytest.approx(is_rare[part].mean(), abs=0.12)
 
 
 def test_the_threshold_follows_the_false_alarms_asked_for(run):
