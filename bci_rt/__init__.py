@@ -7,7 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bci_rt.clients import Sitting as Sitting
+    from bci_rt.clients import calibrate as calibrate
     from bci_rt.clients import demo as demo
+    from bci_rt.clients import drive as drive
+    from bci_rt.clients import monitor as monitor
+    from bci_rt.clients import paradigm as paradigm
     from bci_rt.device.packets import Device as Device
     from bci_rt.device.packets import Packets as Packets
     from bci_rt.device.source import DeviceOptions as DeviceOptions
@@ -57,7 +62,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "clients": ["demo"],
+    "clients": ["Sitting", "calibrate", "demo", "drive", "monitor", "paradigm"],
     "device.packets": ["Device", "Packets"],
     "device.source": ["DeviceOptions", "DeviceSource"],
     "engine.engine": ["Engine"],

@@ -7,7 +7,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from bci_rt.errors import UserError
@@ -16,9 +16,7 @@ _EXIT_TIMEOUT_S = 8.0
 
 
 @contextmanager
-def child_process(
-    module: str, *arguments: str, environment: Mapping[str, str] | None = None
-) -> Iterator["subprocess.Popen[str]"]:
+def child_process(module: str, *arguments: str) -> Iterator["subprocess.Popen[str]"]:
     """Run a module as a child, for as long as the context lasts."""
     # -P keeps a user's own `random.py`, say, in the working folder out of the child's imports.
     with subprocess.Popen(
@@ -26,7 +24,6 @@ def child_process(
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
-        env={**os.environ, **(environment or {})},
         start_new_session=True,
     ) as child:
         try:

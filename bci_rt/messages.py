@@ -16,6 +16,8 @@ State = Literal["starting", "running", "stalled", "stopped", "offline"]
 @dataclass(frozen=True, slots=True)
 class Message:
     kind: ClassVar[str]
+    max_wait_s: ClassVar[float] = 1.0
+    """After this long in a queue it is dropped: a late command is worse than none."""
     time: float
 
     def to_dict(self) -> dict[str, Any]:
@@ -121,6 +123,8 @@ class Status(Message):
     battery_percent: float | None = None
     recording: dict[str, Any] | None = None
     alarms: dict[str, str] = field(default_factory=dict, hash=False)
+    models: dict[str, dict[str, Any]] = field(default_factory=dict, hash=False)
+    models_folder: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,3 +134,14 @@ class MarkerMessage(Message):
     kind = "marker"
     label: str
     relayed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Control(Message):
+    """An operator's request. `model` is for `load_model`, and `key` for `press` and `release`."""
+
+    kind = "control"
+    action: str
+    model: str | None = None
+    key: str | None = None
+    id: str | None = None

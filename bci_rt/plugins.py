@@ -6,7 +6,18 @@ from typing import Any, Literal
 
 from bci_rt.errors import UserError, listing, suggestion
 
-Kind = Literal["source", "format", "recipe", "step", "stage", "client", "emulator", "check"]
+Kind = Literal[
+    "source",
+    "format",
+    "recipe",
+    "step",
+    "stage",
+    "client",
+    "emulator",
+    "check",
+    "paradigm",
+    "controller",
+]
 
 
 @cache

@@ -1,6 +1,7 @@
 """Settings as validated values, from arguments, source options or TOML files."""
 
 import codecs
+import json
 import logging
 import tomllib
 from collections.abc import Mapping
@@ -47,6 +48,18 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             raise UserError(f"{where}: {_explain(error.errors()[0])}") from None
+
+
+def as_toml(settings: Settings) -> str:
+    """Every setting with its description. One that has no value is a comment."""
+    lines = []
+    for key, value in settings.model_dump(mode="json").items():
+        if isinstance(value, dict):
+            value = ",".join(f"{name}={each}" for name, each in value.items())
+        line = f"# {key} =" if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        description = " ".join((type(settings).model_fields[key].description or "").split())
+        lines.append(f"{line:<34}# {description}" if description else line)
+    return "\n".join(lines) + "\n"
 
 
 def folded(value: Any) -> Any:

@@ -12,19 +12,24 @@ from bci_rt.cli.terminal import progress, stoppable
 
 def demo(
     headless: Annotated[
-        bool, typer.Option("--headless", help="Print plain lines, and draw nothing.")
+        bool, typer.Option("--headless", help="Print plain lines, and open no window.")
     ] = False,
     duration: Annotated[
         float, typer.Option(metavar="S", min=1, help="How long the live part runs.")
     ] = 40.0,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Another simulated sitting.")] = 0,
+    task: Annotated[
+        str, typer.Option(metavar="NAME", help="What is steered: cursor or chair.")
+    ] = "cursor",
 ) -> None:
-    """Run the whole loop on a simulated person: calibrate, train, serve and watch.
+    """Run the whole loop on a simulated person: calibrate, train, serve and steer.
 
     Example: bci-rt demo --duration 20
     """
-    with stoppable(0):
-        bci_rt.demo(duration, headless=headless, seed=seed)
+    from bci_rt.transports.lsl_library import private_session
+
+    with stoppable(0), private_session():
+        bci_rt.demo(duration, headless=headless, seed=seed, task=task)
 
 
 def replay(
@@ -62,6 +67,14 @@ def serve(
         typer.Option("--source", metavar="SOURCE", help=options.SOURCE_HELP),
     ] = None,
     model: options.Models = None,
+    models: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The only folder that load_model may read.",
+            show_default="that of the first --model, or ./models",
+        ),
+    ] = None,
     rig: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Names the streams and topics.", show_default="default"),
@@ -99,6 +112,7 @@ def serve(
     flags |= options.given(
         source=source,
         model=model or None,
+        models=models,
         rig=rig,
         mqtt=mqtt,
         channels=channels,
@@ -121,5 +135,6 @@ def serve(
             record=settings.record,
             lsl_network=settings.lsl_network,
             stop=stop,
+            models_folder=settings.models,
             started=stop.be_gentle,
         )

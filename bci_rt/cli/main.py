@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bci_rt import __version__
-from bci_rt.cli import devices, learning, live, recordings
+from bci_rt.cli import clients, devices, learning, live, recordings
 from bci_rt.cli.terminal import log_to_standard_error, printable
 from bci_rt.errors import UserError
 
@@ -26,6 +26,10 @@ for command in (
     recordings.decode,
     live.replay,
     live.serve,
+    clients.calibrate,
+    clients.paradigm,
+    clients.monitor,
+    clients.drive,
     devices.check,
     devices.emulate,
     devices.doctor,

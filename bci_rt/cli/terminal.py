@@ -29,10 +29,10 @@ class _Handler(logging.Handler):
         print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
-def log_to_standard_error() -> None:
+def log_to_standard_error(level: int = logging.INFO) -> None:
     logging.getLogger().addHandler(_Handler())
     for package in ("bci_rt", "bci_rt_drivers", "bci_rt_models", "bci_rt_paradigms"):
-        logging.getLogger(package).setLevel(logging.INFO)
+        logging.getLogger(package).setLevel(level)
 
 
 class Stop(threading.Event):

@@ -1,7 +1,7 @@
 """The sliding-window detector: a decision every hop, and commands."""
 
 import math
-from collections.abc import Callable
+from collections import deque
 
 from bci_rt.engine.acquisition import Acquisition
 from bci_rt.engine.evidence import Evidence
@@ -13,23 +13,30 @@ from bci_rt.model.pipeline import build_pipeline
 
 
 class WindowDecoder:
-    """`tell` hears of each command before any other detector takes its next step."""
+    """It adds to `commands`, and numbers its own on from the last one there."""
 
     def __init__(
         self,
         acquisition: Acquisition,
         model: Model,
         settings: EngineSettings,
-        tell: Callable[[Command], None],
+        commands: deque[Command],
     ) -> None:
-        self._tell = tell
+        self._commands = commands
         rate_hz = acquisition.stream.rate_hz
         hop_samples = settings.hop_samples(rate_hz)
         self._pipeline = build_pipeline(model.operations, len(model.channels), model.window_samples)
         self._feed = WindowFeed(
             acquisition, self._pipeline, model.channels, model.rate_hz, hop_samples
         )
-        self._evidence = Evidence(model.classes, model.thresholds, hop_samples / rate_hz, settings)
+        self._evidence = Evidence(
+            model.classes,
+            model.thresholds,
+            hop_samples / rate_hz,
+            settings,
+            commands[-1].id if commands else 0,
+        )
+        self.thresholds = self._evidence.thresholds
         self._classes = model.classes
         self._first_window_end = round(model.window_s * rate_hz)
         self._max_age_s = settings.max_age_s
@@ -54,7 +61,7 @@ class WindowDecoder:
         decision = Decision(time, sample, probabilities, self._evidence.add(probabilities), OK, ())
         if (command := self._evidence.command(time)) is None:
             return [decision]
-        self._tell(command)
+        self._commands.append(command)
         return [decision, command]
 
     def _refusal(

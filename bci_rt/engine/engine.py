@@ -1,6 +1,6 @@
 """The engine: blocks and markers in, messages out. It has no clock, thread, socket or file."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 
 from bci_rt.engine.acquisition import Acquisition, Detector
@@ -11,8 +11,10 @@ from bci_rt.engine.settings import EngineSettings
 from bci_rt.engine.survey import Levels, measure_levels
 from bci_rt.errors import UserError
 from bci_rt.messages import Command, Message
-from bci_rt.model.model import Model
+from bci_rt.model.model import IMAGERY, EventKind, Model
 from bci_rt.stream.types import Block, Gap, Item, StreamSpec
+
+_COMMANDS_KEPT = 1024
 
 
 class Engine:
@@ -20,7 +22,7 @@ class Engine:
 
     The messages depend on the samples alone: not on how they were cut into blocks, and never on
     later ones. `classes` and `bands` say what its decisions and band powers will hold, and
-    `event_kinds` which answers it gives to markers.
+    `event_kinds` which answers it gives to markers. `thresholds` go by the kind of model.
     """
 
     def __init__(
@@ -30,28 +32,43 @@ class Engine:
         settings: EngineSettings | None = None,
     ) -> None:
         _check_one_of_each(models)
-        imagery = [model for model in models if model.event is None]
         settings = settings or EngineSettings()
         self.stream, self.settings = stream, settings
-        self.classes = imagery[0].classes if imagery else ()
-        self.event_kinds = tuple(model.event.kind for model in models if model.event)
+        self.classes: tuple[str, ...] = ()
+        self.thresholds: dict[str, dict[str, float]] = {}
         self._hop_samples = settings.hop_samples(stream.rate_hz)
-        self.bands: tuple[str, ...] = ()
         self._acquisition = Acquisition(stream, settings.artefact_uv)
-        self._events = [
-            EventDecoder(self._acquisition, model, model.event) for model in models if model.event
-        ]
-        self._detectors: list[Detector] = [
-            *(
-                WindowDecoder(self._acquisition, model, settings, self._note_command)
-                for model in imagery
-            ),
-            *self._events,
-        ]
-        if settings.bandpower:
-            tracker = BandPowerTracker(self._acquisition, settings)
-            self._detectors.append(tracker)
-            self.bands = tracker.bands
+        self._commands: deque[Command] = deque(maxlen=_COMMANDS_KEPT)
+        self._decoder: WindowDecoder | None = None
+        self._events: dict[EventKind, EventDecoder] = {}
+        self._tracker = (
+            BandPowerTracker(self._acquisition, settings) if settings.bandpower else None
+        )
+        self.bands = self._tracker.bands if self._tracker else ()
+        self._line_up()
+        for model in models:
+            self.load(model)
+
+    @property
+    def event_kinds(self) -> tuple[EventKind, ...]:
+        return tuple(self._events)
+
+    def load(self, model: Model) -> list[Message]:
+        """Go on with this model in the place of the one of its kind, if there is one.
+
+        It gives the answers that the old one still owed. If the model does not fit the stream, it
+        raises `UserError`, and nothing has changed.
+        """
+        owed = []
+        if (lock := model.event) is None:
+            self._decoder = WindowDecoder(self._acquisition, model, self.settings, self._commands)
+            self.classes, self.thresholds[model.kind] = model.classes, self._decoder.thresholds
+        else:
+            decoder = EventDecoder(self._acquisition, model, lock, self._commands)
+            owed = self._events[lock.kind].finish() if lock.kind in self._events else []
+            self._events[lock.kind], self.thresholds[model.kind] = decoder, dict(model.thresholds)
+        self._line_up()
+        return owed
 
     def push(self, item: Item, now: float | None = None) -> list[Message]:
         """Take the next item of the stream, and give the messages that it completes.
@@ -63,12 +80,12 @@ class Engine:
             return self._acquisition.feed(item, self._detectors, now)
         if isinstance(item, Gap):
             self._acquisition.gate.note_gap()
-            return [answer for each in self._events for answer in each.note_gap()]
-        return [answer for each in self._events for answer in each.take(item, now)]
+            return [answer for each in self._events.values() for answer in each.note_gap()]
+        return [answer for each in self._events.values() for answer in each.take(item, now)]
 
     def finish(self) -> list[Message]:
         """At the end of the stream: the answers to markers whose epochs will never be whole."""
-        return [answer for each in self._events for answer in each.finish()]
+        return [answer for each in self._events.values() for answer in each.finish()]
 
     def samples_until_due(self) -> int | None:
         """How many more samples the next message needs, or None if there will never be one.
@@ -93,16 +110,19 @@ class Engine:
             return None
         return measure_levels(ring.since(first).take(self.stream.eeg_columns, axis=1), rate_hz)
 
-    def _note_command(self, command: Command) -> None:
-        for each in self._events:
-            each.note_command(command)
+    def _line_up(self) -> None:
+        """The decoder goes first, since an answer may name the command of the same sample."""
+        every = self._decoder, *self._events.values(), self._tracker
+        self._detectors: list[Detector] = [each for each in every if each is not None]
+        self._acquisition.followers = [each.follow for each in self._events.values()]
 
 
 def _check_one_of_each(models: Sequence[Model]) -> None:
-    kinds = Counter(model.event.kind if model.event else "motor-imagery" for model in models)
+    kinds = Counter(model.kind for model in models)
     for kind, n_models in kinds.items():
         if n_models > 1:
+            name = "motor-imagery" if kind == IMAGERY else kind
             raise UserError(
-                f"{n_models} {kind} models were given, but a rig has one stream of their "
+                f"{n_models} {name} models were given, but a rig has one stream of their "
                 "decisions. Run a second server with its own --rig for the other."
             )

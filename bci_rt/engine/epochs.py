@@ -58,15 +58,18 @@ class EpochFeed:
         self._half_period_s = 0.5 / stream.rate_hz
         kept_s = max(history_s, RING_S) + self._length / rate_hz + 1
         capacity = round(kept_s * stream.rate_hz)
-        self._times = RingBuffer(capacity, 1)
-        self._faults = RingBuffer(capacity, len(channels), np.int8)
-        self._filtered = RingBuffer(round((kept_s + 1) * rate_hz), self._n_bands * self._n_outputs)
-        # The numbers of the samples that follow a gap. The stream's start is one.
-        self._gaps = [0]
+        first, width = acquisition.ring.count, self._n_bands * self._n_outputs
+        self._times = RingBuffer(capacity, 1, first=first)
+        self._faults = RingBuffer(capacity, len(channels), np.int8, first)
+        self._filtered = RingBuffer(
+            round((kept_s + 1) * rate_hz), width, first=self._n_filtered(first)
+        )
+        # The numbers of the samples that follow a gap. The first sample is one.
+        self._gaps = [first]
+        self._restart(first)
         self._clean_from = 0
         self.newest_time = -np.inf
         self._gate.is_tracing = True
-        acquisition.followers.append(self._follow)
 
     @property
     def count(self) -> int:
@@ -93,7 +96,7 @@ class EpochFeed:
 
     def cut(self, span: Span) -> FloatArray | Refusal:
         """`(n_bands, n_samples, n_channels)`, valid until more samples come."""
-        if span.first < 0 or any(span.first < gap < span.end for gap in self._gaps):
+        if any(span.first < gap < span.end for gap in self._gaps):
             return Refusal(GAP)
         if span.first < self._times.oldest:
             return Refusal(LATE)
@@ -110,9 +113,10 @@ class EpochFeed:
             return ()
         return tuple(self._names[column] for column in np.flatnonzero(is_bad))
 
-    def _follow(self, samples: FloatArray, times: FloatArray) -> None:
+    def follow(self, samples: FloatArray, times: FloatArray) -> None:
+        """Must be given all samples, as a follower of the acquisition."""
         start = self._times.count
-        if start and self._gate.gap_at > start:
+        if start > self._gaps[-1] and self._gate.gap_at > start:
             self._gaps = [*(gap for gap in self._gaps if gap >= self._times.oldest), start]
             self._restart(start)
         self._times.write(times[:, np.newaxis])
@@ -138,10 +142,12 @@ class EpochFeed:
         self._filtered.write(values.swapaxes(0, 1).reshape(-1, width))
 
     def _skip_to(self, count: int) -> None:
-        n_filtered = count if self._resampler is None else self._resampler.n_outputs(count)
-        self._filtered.write(np.zeros((n_filtered - self._filtered.count, 1)))
+        self._filtered.write(np.zeros((self._n_filtered(count) - self._filtered.count, 1)))
         self._clean_from = count
         self._restart(count)
+
+    def _n_filtered(self, count: int) -> int:
+        return count if self._resampler is None else self._resampler.n_outputs(count)
 
     def _restart(self, count: int) -> None:
         for stage in self._stages:

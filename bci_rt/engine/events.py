@@ -22,28 +22,28 @@ _LATEST_S = 20.0
 _EARLIEST_S = 60.0
 # Feedback that names no command is taken to show the last one, if that is no older than this.
 _COMMAND_AGE_S = 2.0
-_COMMANDS_KEPT = 1024
 
 
 class EventDecoder:
-    """A marker waits first for its sample, then for the end of its epoch."""
+    """A marker waits first for its sample, then for the end of its epoch.
 
-    def __init__(self, acquisition: Acquisition, model: Model, lock: EventLock) -> None:
+    `commands` are the engine's latest.
+    """
+
+    def __init__(
+        self, acquisition: Acquisition, model: Model, lock: EventLock, commands: deque[Command]
+    ) -> None:
         self._pipeline = EpochPipeline(model.operations, len(model.channels), model.window_samples)
         self._feed = EpochFeed(
             acquisition, self._pipeline, model.channels, model.rate_hz, lock.start_s, _LATEST_S
         )
-        acquisition.followers.append(self._follow)
         self._lock, self._threshold = lock, model.thresholds[model.classes[0]]
         self._message = ErrP if lock.kind == ErrP.kind else P300
         self._arrivals = count()
         self._unplaced: list[tuple[float, int, Marker]] = []
         self._placed: list[tuple[int, int, Marker, Span | Refusal]] = []
-        self._commands: deque[Command] = deque(maxlen=_COMMANDS_KEPT)
+        self._commands = commands
         self.due = _NEVER
-
-    def note_command(self, command: Command) -> None:
-        self._commands.append(command)
 
     def take(self, marker: Marker, now: float | None) -> list[Message]:
         """Gives the answer at once if the marker is so late that its epoch is whole."""
@@ -89,7 +89,8 @@ class EventDecoder:
         self._plan()
         return answers
 
-    def _follow(self, samples: FloatArray, times: FloatArray) -> None:
+    def follow(self, samples: FloatArray, times: FloatArray) -> None:
+        self._feed.follow(samples, times)
         if self._unplaced:
             self._place()
             self._plan(soonest=0)

@@ -20,15 +20,16 @@ class Evidence:
         thresholds: Mapping[str, float],
         hop_s: float,
         settings: EngineSettings,
+        n_commands: int = 0,
     ) -> None:
         self._kept = math.exp(-hop_s / settings.evidence_s) if settings.evidence_s else 0.0
         self._refractory_hops = math.ceil(settings.refractory_s / hop_s - 1e-9)
-        self._thresholds = {
+        self.thresholds = {
             label: settings.threshold or threshold for label, threshold in thresholds.items()
         }
         self._levels = dict.fromkeys(classes, 0.0)
         self._hops_since_command = self._refractory_hops
-        self._n_commands = 0
+        self._n_commands = n_commands
 
     def add(self, probabilities: Mapping[str, float]) -> dict[str, float]:
         """The evidence after one more window."""
@@ -48,7 +49,7 @@ class Evidence:
         """The command that the evidence calls for now, if any."""
         levels = self._levels
         label = max(levels, key=levels.__getitem__)
-        threshold = self._thresholds.get(label, math.inf)
+        threshold = self.thresholds.get(label, math.inf)
         if levels[label] < threshold or self._hops_since_command < self._refractory_hops:
             return None
         self._n_commands += 1

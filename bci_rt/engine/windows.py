@@ -16,7 +16,7 @@ class WindowFeed:
 
     A hop with a fault never reaches the filters, which would ring with it long after it had left
     the window. They start afresh on the next clean hop, and the window has to fill again; until
-    then `fault` holds the reason and the channels.
+    then `fault` holds the reason and the channels. So it does if the feed is made in mid-stream.
     """
 
     def __init__(
@@ -35,8 +35,12 @@ class WindowFeed:
         self._ring, self._gate = acquisition.ring, acquisition.gate
         self._pipeline = pipeline
         self._hop_samples = hop_samples
-        self.due = hop_samples
+        self.due = (self._ring.count // hop_samples + 1) * hop_samples
+        if self._resampler is not None:
+            self._resampler.restart(self.due - hop_samples)
         self.fault: tuple[str, tuple[str, ...]] | None = None
+        if self._ring.count:
+            self.fault = "loading", ()
 
     def advance(self) -> FloatArray | None:
         """Take the hop that ends at `due`. Gives the window if it is full and clean."""

@@ -81,7 +81,7 @@ def model_hashes(files: ModelLike | Sequence[ModelLike]) -> list[str]:
         hashlib.sha256(
             _packed(each) if isinstance(each, Model) else Path(each).read_bytes()
         ).hexdigest()
-        for each in _listed(files)
+        for each in listed_models(files)
     ]
 
 
@@ -141,10 +141,10 @@ def load_model(file: ModelLike) -> Model:
 
 def load_models(files: ModelLike | Sequence[ModelLike]) -> list[Model]:
     """Read one model or several."""
-    return [load_model(file) for file in _listed(files)]
+    return [load_model(file) for file in listed_models(files)]
 
 
-def _listed(files: ModelLike | Sequence[ModelLike]) -> Sequence[ModelLike]:
+def listed_models(files: ModelLike | Sequence[ModelLike]) -> Sequence[ModelLike]:
     return [files] if isinstance(files, str) or not isinstance(files, Sequence) else files
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from bci_rt.stream.labels import FEEDBACK, STIMULUS
 from bci_rt.stream.types import FloatArray
 
+IMAGERY = "imagery"
 EventKind = Literal["errp", "p300"]
 # The marker that any model of each kind answers.
 MARKER_OF: dict[EventKind, str] = {"errp": FEEDBACK, "p300": STIMULUS}
@@ -97,6 +98,10 @@ class Model:
     recipe: Mapping[str, Any]
     validation: Validation | None = None
     event: EventLock | None = None
+
+    @property
+    def kind(self) -> str:
+        return self.event.kind if self.event else IMAGERY
 
     @property
     def window_samples(self) -> int:

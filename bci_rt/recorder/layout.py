@@ -109,9 +109,10 @@ class Layout:
             self._append("bandpower", message.time, bandpower_row(message))
             return
         self._append("messages", message.time, message.to_json())
-        if isinstance(message, Decision):
+        # A model that was loaded later may have other classes than the header names.
+        if isinstance(message, Decision) and [*message.probabilities] == [*self._run.classes]:
             self._append("probabilities", message.time, list(message.probabilities.values()))
-        elif isinstance(message, Command):
+        elif isinstance(message, Command) and self._run.classes:
             self._append("commands", message.time, message.label)
 
     def _append(self, role: str, time: Any, value: Any) -> None:

@@ -22,6 +22,7 @@ class ServerConfig(EngineSettings):
     cap: str | None = None
     record: str | None = None
     lsl_network: bool = False
+    models: Path | None = None
 
     @field_validator("model", mode="before")
     @classmethod
@@ -41,6 +42,8 @@ def load_config(file: Path | None, flags: Mapping[str, Any]) -> ServerConfig:
         stored = read_toml(file)
         parsed = ServerConfig.parse(stored, str(file))
         values = fold_keys(stored) | {"model": [file.parent / path for path in parsed.model]}
+        if parsed.models:
+            values["models"] = file.parent / parsed.models.expanduser()
         if parsed.record:
             ending = "/" if parsed.record.endswith(("/", os.sep)) else ""
             values["record"] = str(file.parent / Path(parsed.record).expanduser()) + ending

@@ -29,6 +29,7 @@ _DEBIAN_PACKAGES = {
     "libfreetype": "libfreetype6",
     "libglib-2.0": "libglib2.0-0",
 }
+_X11_PACKAGES = "libxcb-cursor0 libxkbcommon-x11-0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ def doctor(*, lsl_network: bool = False) -> list[Finding]:
     if lsl_network:
         open_to_network()
     system = f"{__version__}, Python {platform.python_version()}, {platform.platform()}"
-    findings = [Finding("bci-rt", "ok", system), *_libraries(), *_lsl(), _qt()]
-    kinds: tuple[Kind, ...] = ("source", "emulator", "format", "recipe")
+    findings = [Finding("bci-rt", "ok", system), *_libraries(), *_lsl(), examine_qt("offscreen")]
+    kinds: tuple[Kind, ...] = ("source", "emulator", "format", "recipe", "paradigm", "controller")
     findings += [Finding(f"{kind}s", "ok", listing(plugin_names(kind))) for kind in kinds]
     for name in plugin_names("check"):
         try:
@@ -86,17 +87,18 @@ def _lsl() -> Iterator[Finding]:
     yield Finding("LSL streams", "ok" if streams else "absent", listing(streams, 100), advice)
 
 
-def _qt() -> Finding:
+def examine_qt(platform_name: str | None = None) -> Finding:
+    """Whether Qt starts on that platform, or on the user's own."""
     try:
         version = metadata.version("PySide6-Essentials")
     except metadata.PackageNotFoundError:
-        return Finding("Qt", "absent", "not installed", "Optional: pip install 'bci-rt[gui]'")
+        return Finding("Qt", "absent", "not installed", "For windows: pip install 'bci-rt[gui]'")
     # In a child, because Qt ends the process when it cannot start.
     code = "from PySide6.QtWidgets import QApplication; QApplication([])"
     try:
         probe = subprocess.run(
             [sys.executable, "-P", "-c", code],
-            env={**os.environ, "QT_QPA_PLATFORM": "offscreen"},
+            env={**os.environ, **({"QT_QPA_PLATFORM": platform_name} if platform_name else {})},
             capture_output=True,
             text=True,
             errors="replace",
@@ -112,6 +114,9 @@ def _qt() -> Finding:
     package = _DEBIAN_PACKAGES.get(library[1] if library else "")
     packages = package or " ".join(_DEBIAN_PACKAGES.values())
     advice = f"Install the library. On Debian or Ubuntu: sudo apt-get install {packages}"
+    if "xcb" in probe.stderr and not package:
+        said = "it cannot open a window on this display"
+        advice = f"Check DISPLAY. On Debian or Ubuntu: sudo apt-get install {_X11_PACKAGES}"
     if sys.platform != "linux":
         advice = "pip install --force-reinstall PySide6-Essentials"
     return Finding("Qt", "problem", said, advice)

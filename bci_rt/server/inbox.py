@@ -2,19 +2,18 @@
 
 import logging
 import math
-import time
 from collections import deque
 from typing import Any
 
 from bci_rt.stream.labels import label_text
 from bci_rt.stream.types import Marker
+from bci_rt.transports.incoming import from_unix_time, is_unix_time
 from bci_rt.transports.lsl_library import lsl_clock
 
 logger = logging.getLogger(__name__)
 
 _MAX_WAITING_MARKERS = 10_000
 _LATEST_TIME_S = 1e12
-_DAY_S = 86_400.0
 _REMEMBERED = 1024
 _FAR_S = 5.0
 _REPEAT_S = 30.0
@@ -64,9 +63,9 @@ class MarkerInbox:
         return True
 
     def _on_lsl_clock(self, stamp: float) -> float:
-        if abs(stamp - time.time()) > _DAY_S:
+        if not is_unix_time(stamp):
             return float(stamp)
         if not self._told_of_unix_time:
             self._told_of_unix_time = True
             logger.warning("MQTT markers are stamped in Unix time. Their times are converted.")
-        return stamp - time.time() + lsl_clock()
+        return from_unix_time(stamp)

@@ -2,11 +2,14 @@
 
 import logging
 import threading
+from dataclasses import replace
 
 from bci_rt.engine.engine import Engine
+from bci_rt.errors import UserError
 from bci_rt.messages import Command, EventAnswer, MarkerMessage, Message, Status
 from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
+from bci_rt.server.loader import ModelLoader
 from bci_rt.server.operator_log import OperatorLog
 from bci_rt.server.reporter import Reporter
 from bci_rt.stream.source import Batching, Responsive, Source, Watching
@@ -29,13 +32,14 @@ class LiveLoop:
         outlets: RigOutlets,
         link: MqttLink | None,
         inbox: MarkerInbox,
+        loader: ModelLoader,
         recorder: Recorder | None = None,
     ) -> None:
         self._source, self._engine, self._outlets, self._link = source, engine, outlets, link
         self._batching = source if isinstance(source, Batching) else None
         self._responsive = source if isinstance(source, Responsive) else None
         self._watching = source if isinstance(source, Watching) else None
-        self._inbox, self._recorder = inbox, recorder
+        self._inbox, self._loader, self._recorder = inbox, loader, recorder
         self._clock = liblsl().local_clock
         self._reporter = Reporter(source, engine, recorder, self._clock())
         self._health = self._reporter.health
@@ -78,6 +82,8 @@ class LiveLoop:
         elif item is not None:
             self._take_marker(item, False)
         self._take_markers()
+        if self._loader.ready:
+            self._swap_model(now)
         if self._health.report_is_due(now):
             self._report(now)
         return item is not None
@@ -89,9 +95,8 @@ class LiveLoop:
             self._outlets.publish(message)
         if messages and not isinstance(messages[0], EventAnswer):
             self._health.note_latency(self._clock() - messages[0].time)
-        if self._link is not None:
-            for message in messages:
-                self._link.publish(message)
+        for message in messages:
+            self._broadcast(message)
         self._outlets.publish_raw(block)
         self._reporter.note_block(block, now)
         if self._recorder is not None:
@@ -104,11 +109,28 @@ class LiveLoop:
                 if isinstance(message, Command):
                     self._watching.note_command(message.id, message.label)
 
+    def _swap_model(self, now: float) -> None:
+        model, description = self._loader.ready.popleft()
+        try:
+            classes = self._engine.classes if model.event else model.classes
+            self._outlets.provide_for(classes, [model.kind] if model.event else [])
+        except UserError as error:
+            self._loader.problem = f"'{description['file']}' was not loaded: {error}"
+            return
+        self._send(self._engine.load(model), now)
+        self._loader.running[model.kind] = description
+        logger.info("loaded %s: %s.", description["file"], ", ".join(model.classes))
+        self._report(now)
+
+    def _broadcast(self, message: Message) -> None:
+        if self._link is not None:
+            self._link.publish(message)
+        self._outlets.publish_json(message)
+
     def _send(self, messages: list[Message], now: float) -> None:
         for message in messages:
             self._outlets.publish(message)
-            if self._link is not None:
-                self._link.publish(message)
+            self._broadcast(message)
             if self._recorder is not None:
                 self._recorder.note((message, now))
 
@@ -126,8 +148,15 @@ class LiveLoop:
 
     def _report(self, now: float) -> Status:
         status = self._reporter.status(now, self._link.n_dropped if self._link else 0)
-        if self._link is not None:
-            self._link.publish(status)
+        models = {
+            kind: {**description, "thresholds": self._engine.thresholds[kind]}
+            for kind, description in self._loader.running.items()
+        }
+        alarms = status.alarms | ({"model": problem} if (problem := self._loader.problem) else {})
+        status = replace(
+            status, alarms=alarms, models=models, models_folder=str(self._loader.folder)
+        )
+        self._broadcast(status)
         if self._recorder is not None:
             self._recorder.note((status, now))
         self._operator_log.tell(status)

@@ -11,7 +11,7 @@ logger = logging.getLogger(__name__)
 _REPEAT_S = 30.0
 _JUDGED_AFTER_S = 1.5
 # A lost source is logged where it is lost, and a wrong rate does not go away.
-_REPEAT_BY_ALARM_S = {"source": math.inf, "rate": 3600.0}
+_REPEAT_BY_ALARM_S = {"source": math.inf, "model": math.inf, "rate": 3600.0}
 
 
 class OperatorLog:
@@ -51,7 +51,8 @@ class OperatorLog:
         for kind, text in status.alarms.items():
             is_logged_already = kind == "source" and status.state != "starting"
             repeat_s = _REPEAT_BY_ALARM_S.get(kind, _REPEAT_S)
-            if not is_logged_already and self._is_news(status.time, kind, repeat_s=repeat_s):
+            subject = text if kind == "model" else kind
+            if not is_logged_already and self._is_news(status.time, subject, repeat_s=repeat_s):
                 logger.warning("%s", text)
         if self._had_disk_alarm and "recording" not in status.alarms:
             logger.info("the recording is being written again, and is whole.")

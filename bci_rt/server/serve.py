@@ -8,23 +8,22 @@ from contextlib import ExitStack, closing
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError, listing
-from bci_rt.messages import MarkerMessage, Status
-from bci_rt.model.file import ModelLike, load_models, model_hashes
+from bci_rt.messages import Control, MarkerMessage, Status
+from bci_rt.model.file import ModelLike, load_models
 from bci_rt.model.model import MARKER_OF, Model
 from bci_rt.recorder.file import recording_path
 from bci_rt.recorder.layout import RunDescription
 from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
+from bci_rt.server.loader import ModelLoader, rehearse
 from bci_rt.server.loop import LiveLoop
 from bci_rt.server.opening import opened_source
 from bci_rt.stream.source import Listening, Source
-from bci_rt.stream.types import Block, Marker, StreamSpec
+from bci_rt.stream.types import StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, RigOutlets
@@ -51,12 +50,14 @@ def serve(
     lsl_network: bool = False,
     stop: threading.Event | None = None,
     started: Callable[[], None] = lambda: None,
+    models_folder: str | PathLike[str] | None = None,
 ) -> Status:
     """Acquire, decode and publish until the source ends or `stop` is set. Gives the last status.
 
     `source` is text such as `lsl:amp`, or an open `Source`, which is closed at the end. `cap` or
     `channels` replaces its own channel names. `record` is a new XDF file, or a folder for one.
-    `started` is called once all is set up.
+    `started` is called once all is set up. `load_model` reads only from `models_folder`: by default
+    that of the first model's file, or else `models`.
     """
     check_rig(rig)
     broker = parse_broker(mqtt)
@@ -64,18 +65,20 @@ def serve(
         open_to_network()
     path = None if record is None else recording_path(record, rig)
     models = load_models(model)
-    hashes = model_hashes(model) if path else []
+    loader = ModelLoader(model, models, models_folder)
+    hashes = [each["sha256"] for each in loader.running.values()]
     stop = stop or threading.Event()
     inbox = MarkerInbox()
     with ExitStack() as stack:
-        link = None if broker is None else _connect(stack, broker, rig, inbox)
+        link = None if broker is None else _connect(stack, broker, rig, inbox, loader)
         try:
             opened, stream = stack.enter_context(opened_source(source, cap, channels))
             if stream.name == f"{rig}.eeg":
                 raise UserError(f"the rig '{rig}' would read its own stream. Choose another --rig.")
             engine = Engine(stream, models, settings)
             stack.enter_context(single_threaded())
-            _rehearse(stream, models, settings)
+            rehearse(stream, models, settings)
+            stack.enter_context(loader.serving(stream, engine.settings))
             outlets = RigOutlets(rig, stream, engine.classes, engine.bands, engine.event_kinds)
             stack.callback(outlets.close)
             if not isinstance(opened, Listening) or f"{rig}.markers" not in opened.marker_streams:
@@ -98,18 +101,23 @@ def serve(
         _announce(stream, models, outlets)
         if path is not None:
             logger.info("recording to %s", path)
-        loop = LiveLoop(opened, engine, outlets, link, inbox, recorder)
+        loop = LiveLoop(opened, engine, outlets, link, inbox, loader, recorder)
         started()
         status = loop.run(stop)
         stop.wait(LINGER_S)
     return status
 
 
-def _connect(stack: ExitStack, broker: BrokerAddress, rig: str, inbox: MarkerInbox) -> MqttLink:
+def _connect(
+    stack: ExitStack, broker: BrokerAddress, rig: str, inbox: MarkerInbox, loader: ModelLoader
+) -> MqttLink:
+    def receive(message: dict[str, Any]) -> None:
+        (loader.request if message["kind"] == Control.kind else inbox.from_mqtt)(message)
+
     starting = Status(lsl_clock(), "starting")
     address = stack.enter_context(provided(broker))
     link = MqttLink(
-        address, rig, listen=[MarkerMessage.kind], receive=inbox.from_mqtt, is_server=True
+        address, rig, listen=[MarkerMessage.kind, Control.kind], receive=receive, is_server=True
     )
     stack.enter_context(closing(link))
     link.publish(starting)
@@ -136,16 +144,6 @@ def _describe(rig: str, engine: Engine, told: dict[str, Any], hashes: list[str])
         hashes,
         engine.settings.max_age_s,
     )
-
-
-def _rehearse(stream: StreamSpec, models: Sequence[Model], settings: EngineSettings | None) -> None:
-    """Decode some noise in a spare engine, so that the first real window meets no cold code."""
-    n_samples = round((0.5 + max((each.window_s for each in models), default=0)) * stream.rate_hz)
-    noise = np.random.default_rng(0).normal(0.0, 10.0, (n_samples, len(stream.channels)))
-    spare = Engine(stream, models, settings)
-    for kind in spare.event_kinds:
-        spare.push(Marker(0.0, MARKER_OF[kind]))
-    spare.push(Block(noise, np.arange(n_samples) / stream.rate_hz))
 
 
 def _announce(stream: StreamSpec, models: Sequence[Model], outlets: RigOutlets) -> None:

@@ -9,12 +9,17 @@ from bci_rt.stream.types import FloatArray
 
 
 class RingBuffer:
-    """Samples addressed by their number since the start. `count` is how many were written."""
+    """Samples addressed by their number since the start. `count` is how many were written.
 
-    def __init__(self, capacity: int, n_channels: int, dtype: DTypeLike = np.float64) -> None:
+    One that is made later in a stream begins at number `first`.
+    """
+
+    def __init__(
+        self, capacity: int, n_channels: int, dtype: DTypeLike = np.float64, first: int = 0
+    ) -> None:
         self._samples = np.zeros((capacity, n_channels), dtype)
         self._capacity = capacity
-        self.count = 0
+        self.count = self._first = first
 
     def write(self, samples: NDArray[Any]) -> None:
         """Append `(n_samples, n_channels)`, at most the capacity at a time."""
@@ -34,12 +39,12 @@ class RingBuffer:
 
     @property
     def oldest(self) -> int:
-        return max(0, self.count - self._capacity)
+        return max(self._first, self.count - self._capacity)
 
     def between(self, first: int, end: int) -> NDArray[Any]:
         """The same, up to but without number `end`."""
         n_samples = end - first
-        if first < 0 or not self.count - self._capacity <= first <= end <= self.count:
+        if not self.oldest <= first <= end <= self.count:
             raise IndexError(f"sample {first} is not among the {self._capacity} newest")
         start = first % self._capacity
         stop = start + n_samples

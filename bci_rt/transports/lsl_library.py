@@ -2,6 +2,10 @@
 
 import logging
 import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -39,6 +43,16 @@ _open_to_network = False
 def loopback_config(session_id: str = "default") -> str:
     """The text of an `lsl_api.cfg` that keeps discovery on this computer."""
     return f"{_LOOPBACK}SessionID = {session_id}\n{_QUIET}"
+
+
+@contextmanager
+def private_session() -> Iterator[None]:
+    """Before LSL's first use: keep this process and its children on loopback, and to themselves."""
+    with tempfile.TemporaryDirectory(prefix="bci-rt-") as folder:
+        file = Path(folder, "lsl_api.cfg")
+        file.write_text(loopback_config(f"private-{uuid.uuid4().hex}"))
+        os.environ["LSLAPICFG"] = str(file)
+        yield
 
 
 def open_to_network() -> None:

@@ -28,6 +28,10 @@ def marker_outlet(name: str) -> Any:
     return _outlet(name, "Markers", [Channel("label", "stim")], 0.0, "string")
 
 
+def _json_outlet(name: str) -> Any:
+    return _outlet(name, "Messages", [Channel("json", "misc")], 0.0, "string")
+
+
 def channel_fields(channel: Channel) -> dict[str, str]:
     """A channel's entry in the description of a stream."""
     fields = {"label": channel.name, "type": channel.type.upper()}
@@ -85,20 +89,34 @@ class RigOutlets:
         event_kinds: Sequence[str] = (),
     ) -> None:
         self._outlets = {"eeg": signal_outlet(f"{rig}.eeg", stream)}
-        if classes:
-            labels = [Channel(name, "misc") for name in classes]
-            self._outlets["probabilities"] = _outlet(
-                f"{rig}.probabilities", "Probabilities", labels, 0.0
-            )
-            self._outlets["commands"] = marker_outlet(f"{rig}.commands")
+        self._rig, self._classes = rig, tuple[str, ...]()
+        self.provide_for(classes, event_kinds)
         if bands:
             labels = bandpower_channels(stream, bands)
             self._outlets["bandpower"] = _outlet(f"{rig}.bandpower", "BandPower", labels, 0.0)
+        self._all = _json_outlet(f"{rig}.messages")
+        self._outlets["messages"] = self._all
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self._rig}.{suffix}" for suffix in self._outlets]
+
+    def provide_for(self, classes: Sequence[str], event_kinds: Sequence[str]) -> None:
+        """Open what these models need. Other classes make a new stream of probabilities."""
+        if tuple(classes) != self._classes:
+            name, labels = f"{self._rig}.probabilities", [Channel(each, "misc") for each in classes]
+            self._outlets["probabilities"] = _outlet(name, "Probabilities", labels, 0.0)
+            self._classes = tuple(classes)
+        if classes and "commands" not in self._outlets:
+            self._outlets["commands"] = marker_outlet(f"{self._rig}.commands")
         for kind in event_kinds:
-            self._outlets[kind] = _outlet(
-                f"{rig}.{kind}", "Markers", [Channel("json", "misc")], 0.0, "string"
-            )
-        self.names = [f"{rig}.{suffix}" for suffix in self._outlets]
+            if kind not in self._outlets:
+                self._outlets[kind] = _json_outlet(f"{self._rig}.{kind}")
+
+    def publish_json(self, message: Message) -> None:
+        """For clients without a broker. It costs next to nothing while there are none."""
+        if self._all.have_consumers() and not isinstance(message, BandPower):
+            self._all.push_sample([message.to_json()], message.time)
 
     def publish(self, message: Message) -> None:
         if isinstance(message, Decision):
@@ -116,6 +134,7 @@ class RigOutlets:
 
     def close(self) -> None:
         self._outlets.clear()
+        self._all = None
 
 
 def push_block(outlet: Any, block: Block) -> None:

@@ -25,7 +25,6 @@ _RETRY_S = 0.5
 _TIMEOUT_S = 3.0
 _KEEPALIVE_S = 5
 _MAX_QUEUED = 8192
-_MAX_WAIT_S = 1.0
 _MAX_INCOMING_BYTES = 1 << 16
 
 Receiver = Callable[[dict[str, Any]], None]
@@ -34,8 +33,8 @@ Receiver = Callable[[dict[str, Any]], None]
 class MqttLink:
     """Publishes on `bci/<rig>/<kind>`, and connects again for as long as it takes.
 
-    A message that cannot leave within a second is dropped and counted in `n_dropped`: a command
-    that arrived late would be worse than none. `receive` is called on the link's thread for each
+    A message that cannot leave within its `max_wait_s` is dropped, and counted in `n_dropped`.
+    `receive` is called on the link's thread for each
     message of the kinds in `listen`. A server's link leaves the status `offline` as its last will.
     """
 
@@ -92,8 +91,8 @@ class MqttLink:
         while not self._closing:
             try:
                 async with self._client() as client:
-                    for kind in self._listen:
-                        await client.subscribe(self._prefix + kind)
+                    if self._listen:
+                        await client.subscribe([(self._prefix + kind, 0) for kind in self._listen])
                     if complained:
                         logger.info("connected to the broker at %s.", self._address)
                     complained = False
@@ -147,7 +146,7 @@ class MqttLink:
             closing = self._closing
             while self._queue:
                 queued_at, message = self._queue.popleft()
-                if time.monotonic() - queued_at < _MAX_WAIT_S or isinstance(message, Status):
+                if time.monotonic() - queued_at < message.max_wait_s or isinstance(message, Status):
                     await self._send_one(client, message)
                 else:
                     self._n_expired += 1

@@ -6,14 +6,13 @@ the scalp with distance. Imagining a movement weakens the mu and beta of that bo
 
 from collections.abc import Sequence
 
-import mne
 import numpy as np
 from scipy import signal
 
 from bci_rt.dsp.iir import bandpass_sections, run_biquads
 from bci_rt.errors import UserError, listing
-from bci_rt.stream.channels import normalise_name
 from bci_rt.stream.labels import FEEDBACK, REST, STIMULUS, command_of, label_matches
+from bci_rt.stream.places import places_of
 from bci_rt.stream.types import FloatArray
 from bci_rt_drivers.potentials import ERROR, P300, SEEN, SITES, Potentials
 
@@ -160,16 +159,12 @@ def _task_of(label: str) -> str | None:
 
 def _positions(names: Sequence[str]) -> FloatArray:
     """Electrodes of the 10-05 system on the unit sphere, `(n_names, 3)`."""
-    montage = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
-    known = {normalise_name(name).casefold(): place for name, place in montage.items()}
-    keys = [normalise_name(name).casefold() for name in names]
-    if unknown := [name for name, key in zip(names, keys, strict=True) if key not in known]:
+    known = places_of(names)
+    if unknown := [name for name in names if name not in known]:
         raise UserError(
             f"the simulated person has no electrode {listing(unknown)}. Use 10-05 names, like C3."
         )
-    places = np.array([known[key] for key in keys])
-    on_sphere: FloatArray = places / np.linalg.norm(places, axis=1, keepdims=True)
-    return on_sphere
+    return np.array([known[name] for name in names])
 
 
 def _spread(sources: FloatArray, electrodes: FloatArray, width: float) -> FloatArray:

@@ -2,11 +2,11 @@ import io
 import re
 
 import psutil
+from bci_rt_paradigms.demo.scoreboard import Scoreboard
+from bci_rt_paradigms.demo.view import _panel
 from rich.console import Console
 
 from bci_rt_paradigms.cues import CueSequence
-from bci_rt_paradigms.demo.scoreboard import Scoreboard
-from bci_rt_paradigms.demo.view import _panel
 from support.processes import wait_for
 
 

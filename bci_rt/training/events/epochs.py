@@ -85,6 +85,7 @@ class EpochStore:
             self._settings.start_s,
             history_s=n_samples / run.spec.rate_hz,
         )
+        acquisition.followers.append(feed.follow)
         run.stream(acquisition)
 
         def cut_at(time: float) -> Cut:

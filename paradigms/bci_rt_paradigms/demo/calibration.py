@@ -1,28 +1,48 @@
-"""A calibration run on the simulated person, made faster than real time."""
+"""A simulated person's two models, from the real paradigms run in fast motion."""
 
-from contextlib import closing
+import logging
 
-import numpy as np
+import bci_rt
+from bci_rt.stream.labels import REST
+from bci_rt_paradigms.client.simulation import simulate
+from bci_rt_paradigms.cues.graz import Graz, GrazSettings
+from bci_rt_paradigms.cursor.settings import CursorSettings
+from bci_rt_paradigms.cursor.task import CursorTask
 
-from bci_rt.stream.recording import ArrayRecording
-from bci_rt.stream.source import Responsive, open_source
-from bci_rt.stream.types import Block, Marker
-from bci_rt_paradigms.cues import CueSequence
+logger = logging.getLogger(__name__)
+
+_N_RUNS, _N_SOURCES = 2, 4
+_TRIALS_A_CLASS, _WATCHED_TARGETS = 12, 70
 
 
-def record_run(source_text: str, cues: CueSequence, duration_s: float) -> ArrayRecording:
-    """Cue a source that answers markers, and keep its signal with the cues as events."""
-    blocks: list[Block] = []
-    events = []
-    with closing(open_source(source_text)) as source:
-        if not isinstance(source, Responsive):
-            raise TypeError(f"'{source_text}' does not answer cues")
-        while not blocks or blocks[-1].times[-1] - blocks[0].times[0] < duration_s:
-            block = source.read(1.0)
-            if not isinstance(block, Block):
-                continue
-            blocks.append(block)
-            if cue := cues.advance(block.times.item(-1)):
-                source.respond(cue)
-                events.append(Marker(cue.time - blocks[0].times.item(0), cue.label, cue.duration_s))
-    return ArrayRecording(source.spec, np.vstack([block.samples for block in blocks]), events)
+def person(seed: int, run: int = _N_SOURCES - 1, skill: float = 0.9) -> str:
+    """Each run of a sitting has noise of its own, so the live one is new to the models."""
+    return f"sim?seed={seed * _N_SOURCES + run}&skill={skill}"
+
+
+def imagery_model(seed: int, classes: tuple[str, ...], skill: float = 0.9) -> bci_rt.Model:
+    every = (*classes, REST)
+    settings = {"classes": every, "trials": _TRIALS_A_CLASS * len(every), "headless": True}
+    cues = [Graz(GrazSettings.parse(settings | {"seed": seed + n}, "graz")) for n in range(_N_RUNS)]
+    runs = [simulate(person(seed, n, skill), [each]) for n, each in enumerate(cues)]
+    model = bci_rt.train(runs, rest=REST, force=True, false_per_minute=2.0)
+    if model.validation is not None:
+        score = model.validation.cued
+        logger.info(
+            "    held-out accuracy %.0f%% of %d simulated trials (chance level %.0f%%)",
+            100 * score.accuracy,
+            score.n_trials,
+            100 * score.chance,
+        )
+    return model
+
+
+def error_model(seed: int, false_alarms: float) -> bci_rt.Model:
+    watching = {"auto_s": 1.0, "errors": 0.25, "trials": _WATCHED_TARGETS, "pause_s": 1.0}
+    task = CursorTask(CursorSettings.parse(watching | {"seed": seed, "headless": True}, "cursor"))
+    run = simulate(person(seed, _N_RUNS), [task])
+    model = bci_rt.train(run, recipe="errp", false_alarms=false_alarms, force=True)
+    if model.event is not None:
+        found = model.event.validation
+        logger.info("    held-out AUC %.2f on %d simulated steps", found.auc, found.n_events)
+    return model

@@ -1,0 +1,283 @@
+"""The commands that the subject and the operator see: paradigm, drive, monitor and calibrate."""
+
+import json
+import sys
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bci_rt
+from bci_rt.cli import options
+from bci_rt.cli.terminal import INTERRUPTED, printable, stoppable
+from bci_rt.errors import UserError
+
+_SCREEN = "Screen and sound"
+
+
+def _screen_flag(flag: str, text: str) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel=_SCREEN)
+
+
+Rig = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The server's rig.", show_default="default")
+]
+Mqtt = Annotated[
+    str | None,
+    typer.Option(
+        metavar="BROKER",
+        help="embedded, embedded:PORT, off, mqtt://HOST:PORT or mqtts://HOST:PORT.",
+        show_default="the server's embedded one",
+    ),
+]
+Headless = Annotated[bool, typer.Option("--headless", help="No window; print plain lines.")]
+Duration = Annotated[float | None, typer.Option(metavar="S", help="End after this long.")]
+Seed = Annotated[
+    int | None, typer.Option(metavar="N", help="The same order again.", show_default="a new one")
+]
+Trials = Annotated[int | None, typer.Option(metavar="N", help="How many trials.")]
+Classes = Annotated[
+    str | None, typer.Option(metavar="NAME,...", help="Of left, right, feet, tongue and rest.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any setting of --settings. Repeatable."),
+]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE.toml", help="The same settings; flags win.")
+]
+ShowSettings = Annotated[
+    bool, typer.Option("--settings", help="Print every setting as TOML, and run nothing.")
+]
+Fullscreen = Annotated[bool, _screen_flag("--fullscreen", "Fill the screen. F11 does so too.")]
+Mute = Annotated[bool, _screen_flag("--mute", "No beeps.")]
+Photodiode = Annotated[bool, _screen_flag("--photodiode", "Flash a corner with each marker.")]
+ScreenDelay = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="Added to the markers' times.", rich_help_panel=_SCREEN),
+]
+
+
+def paradigm(
+    name: Annotated[
+        str,
+        typer.Argument(metavar="NAME", help="graz, blocks, errp-monitor, motor, oddball, speller."),
+    ],
+    rig: Rig = None,
+    mqtt: Mqtt = None,
+    classes: Classes = None,
+    trials: Trials = None,
+    feedback: Annotated[
+        bool, typer.Option("--feedback", help="graz: show the live bar, and the score.")
+    ] = False,
+    text: Annotated[str | None, typer.Option(help="speller: the text to copy.")] = None,
+    seed: Seed = None,
+    settings: Set = None,
+    config: Config = None,
+    show_settings: ShowSettings = False,
+    headless: Headless = False,
+    duration: Duration = None,
+    as_json: options.Json = False,
+    lsl_network: options.LslNetwork = False,
+    fullscreen: Fullscreen = False,
+    mute: Mute = False,
+    photodiode: Photodiode = False,
+    screen_delay: ScreenDelay = None,
+) -> None:
+    """Show cues, and send their markers. Space starts and pauses, and Escape aborts.
+
+    Example: bci-rt paradigm graz --classes left,right,rest --fullscreen
+    """
+    flags = options.given(
+        rig=rig, mqtt=mqtt, classes=classes, trials=trials, feedback=feedback, text=text, seed=seed,
+        headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
+        mute=mute, photodiode=photodiode, screen_delay_s=screen_delay,
+    )  # fmt: skip
+    _run("paradigm", name, _merged(config, settings, flags), show_settings, as_json)
+
+
+def drive(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="cursor, wheelchair or simulated-chair.")
+    ],
+    rig: Rig = None,
+    mqtt: Mqtt = None,
+    steering: Annotated[
+        str | None,
+        typer.Option("--map", metavar="CLASS=ACTION,...", help="What each command does."),
+    ] = None,
+    cruise: Annotated[
+        float | None,
+        typer.Option(metavar="M_PER_S", help="wheelchair: speed while armed.", show_default="0"),
+    ] = None,
+    base: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help="wheelchair: simulated, or external for a real one."),
+    ] = None,
+    dimensions: Annotated[int | None, typer.Option(metavar="N", help="cursor: 1 or 2.")] = None,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="cursor: glide with the probabilities.")
+    ] = False,
+    errors: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="cursor: reverse so many steps, and label each one."),
+    ] = None,
+    pointer: Annotated[
+        bool, typer.Option("--pointer", help="cursor: move the real pointer, until Escape.")
+    ] = False,
+    trials: Trials = None,
+    seed: Seed = None,
+    settings: Set = None,
+    config: Config = None,
+    show_settings: ShowSettings = False,
+    headless: Headless = False,
+    duration: Duration = None,
+    as_json: options.Json = False,
+    lsl_network: options.LslNetwork = False,
+    fullscreen: Fullscreen = False,
+    photodiode: Photodiode = False,
+    screen_delay: ScreenDelay = None,
+) -> None:
+    """Steer a cursor or a wheelchair with the server's commands. A arms the chair; space stops it.
+
+    Example: bci-rt drive wheelchair --cruise 0.3
+    """
+    flags = options.given(
+        rig=rig, mqtt=mqtt, map=steering, cruise=cruise, base=base, dimensions=dimensions,
+        continuous=continuous, errors=errors, pointer=pointer, trials=trials, seed=seed,
+        headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
+        photodiode=photodiode, screen_delay_s=screen_delay,
+    )  # fmt: skip
+    _run("controller", name, _merged(config, settings, flags), show_settings, as_json)
+
+
+def monitor(
+    rig: Rig = None,
+    mqtt: Mqtt = None,
+    headless: Headless = False,
+    duration: Duration = None,
+    lsl_network: options.LslNetwork = False,
+    fullscreen: Fullscreen = False,
+) -> None:
+    """Watch a rig: its EEG, quality, decisions and latency, with a button that stops the chair.
+
+    Example: bci-rt monitor --rig lab1
+    """
+    flags = options.given(
+        rig=rig, mqtt=mqtt, headless=headless, duration_s=duration, lsl_network=lsl_network,
+        fullscreen=fullscreen,
+    )  # fmt: skip
+    with stoppable(0) as stop:
+        stop.be_gentle()
+        bci_rt.monitor(flags, stop=stop)
+
+
+def calibrate(
+    source: Annotated[
+        str | None,
+        typer.Option(
+            "--source",
+            metavar="SOURCE",
+            help=options.SOURCE_HELP,
+            show_default="the running server",
+        ),
+    ] = None,
+    cap: options.Cap = None,
+    channels: options.Channels = None,
+    classes: Classes = None,
+    trials: Trials = None,
+    recipe: Annotated[str, typer.Option(metavar="NAME_OR_FILE", help="As for train.")] = "default",
+    models: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the recording, the report and the model.")
+    ] = Path("models"),
+    force: Annotated[
+        bool, typer.Option("--force", help="Go on with a bad signal, or a model at chance.")
+    ] = False,
+    serve: Annotated[
+        bool | None,
+        typer.Option(help="Keep the server running at the end.", show_default="on a terminal"),
+    ] = None,
+    rig: Rig = None,
+    mqtt: Mqtt = None,
+    seed: Seed = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Any setting of `paradigm graz`."),
+    ] = None,
+    config: Config = None,
+    headless: Headless = False,
+    lsl_network: options.LslNetwork = False,
+    fullscreen: Fullscreen = False,
+    mute: Mute = False,
+) -> None:
+    """A whole first sitting: signal check, cues, recording, training, verdict and report.
+
+    Example: bci-rt calibrate --source cyton:/dev/ttyUSB0 --cap dry8
+    """
+    flags = options.given(
+        rig=rig, mqtt=mqtt, classes=classes, trials=trials, seed=seed, headless=headless,
+        lsl_network=lsl_network, fullscreen=fullscreen, mute=mute,
+    )  # fmt: skip
+    is_finished = False
+
+    def tell(sitting: "bci_rt.Sitting") -> None:
+        from bci_rt.cli.verdict import describe_model
+
+        nonlocal is_finished
+        lines = describe_model(sitting.model, sitting.model_file), f"report      {sitting.report}"
+        print(printable("\n".join([*lines, f"recording   {sitting.recording}"])), flush=True)
+        is_finished = True
+        stop.be_gentle()
+
+    with stoppable(INTERRUPTED) as stop:
+        bci_rt.calibrate(
+            source,
+            _merged(config, settings, flags),
+            folder=models,
+            cap=cap,
+            channels=None if channels is None else channels.split(","),
+            recipe=recipe,
+            force=force,
+            keep_serving=sys.stdout.isatty() if serve is None else serve,
+            stop=stop,
+            finished=tell,
+        )
+        if is_finished:
+            stop.clear()
+
+
+def _merged(config: Path | None, pairs: list[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
+    from bci_rt.settings import fold_keys, read_toml
+
+    values = fold_keys(read_toml(config)) if config else {}
+    for pair in pairs or []:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise UserError(f"--set is '{pair}', but it must be KEY=VALUE, as in trials=20.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"] if "[" in text else text.strip()
+        except tomllib.TOMLDecodeError:
+            value = text
+        values |= fold_keys({key: value})
+    return values | flags
+
+
+def _run(kind: Any, name: str, settings: dict[str, Any], show: bool, as_json: bool) -> None:
+    if show:
+        from bci_rt.plugins import load_plugin
+        from bci_rt.settings import as_toml
+
+        print(as_toml(load_plugin(kind, name).Settings.parse(settings, name)), end="")
+        return
+    with stoppable(0) as stop:
+        stop.be_gentle()
+        results = (bci_rt.paradigm if kind == "paradigm" else bci_rt.drive)(
+            name, settings, stop=stop
+        )
+        if as_json:
+            print(json.dumps(results, allow_nan=False))
+            return
+        for key, value in results.items():
+            if value is not None:
+                print(printable(f"{key.replace('_', ' '):<18}{value}"))

@@ -1,0 +1,60 @@
+"""Reading what other programs publish. What is malformed is None, and never an error."""
+
+import math
+import time
+from functools import cache
+from typing import Any, TypeVar, cast
+
+from pydantic import TypeAdapter, ValidationError
+
+from bci_rt.messages import OK, Control, Message
+from bci_rt.transports.lsl_library import lsl_clock
+
+Parsed = TypeVar("Parsed", bound=Message)
+
+_DAY_S = 86_400.0
+# For fields that a sender who keeps to the documented least may leave out.
+_DEFAULTS = {"bad_channels": (), "sample": 0, "evidence": {}, "confidence": 0.0, "command_id": None}
+
+
+def is_unix_time(stamp: float) -> bool:
+    return abs(stamp - time.time()) <= _DAY_S
+
+
+def from_unix_time(stamp: float) -> float:
+    return stamp - time.time() + lsl_clock()
+
+
+def parse_message(kind: type[Parsed], fields: dict[str, Any]) -> Parsed | None:
+    # A decision must say that it is good, since that is what lets things move.
+    defaults = _DEFAULTS if kind.kind == "decision" else _DEFAULTS | {"quality": OK}
+    try:
+        message: Parsed = _adapter(cast("Any", kind)).validate_python(
+            fields if kind.kind == "status" else defaults | fields
+        )
+    except ValidationError:
+        return None
+    numbers = message.time, *getattr(message, "probabilities", {}).values()
+    return message if all(map(math.isfinite, numbers)) else None
+
+
+def parse_control(fields: dict[str, Any]) -> Control | None:
+    """No `time` means now. A bad one makes it very old, and a `stop` holds whatever its age."""
+    action, stamp = fields.get("action"), fields.get("time")
+    if not isinstance(action, str):
+        return None
+    if stamp is None:
+        stamp = lsl_clock()
+    elif not isinstance(stamp, int | float) or not abs(stamp) < 1e12:
+        stamp = -math.inf
+    elif is_unix_time(stamp):
+        stamp = from_unix_time(stamp)
+    texts = (
+        None if (text := fields.get(key)) is None else str(text) for key in ("model", "key", "id")
+    )
+    return Control(stamp, action.strip().casefold(), *texts)
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

@@ -1,0 +1,1 @@
+"""What every client is, and how one is connected to a rig and run."""

@@ -1,0 +1,44 @@
+"""Whether the server's decisions can be acted on."""
+
+import math
+
+from bci_rt.messages import OK, Decision
+
+# A source's steadied time stamps may run a little ahead of the clock.
+_AHEAD_S = 0.1
+
+
+def is_fresh(time: float, now: float, max_age_s: float) -> bool:
+    return -_AHEAD_S <= now - time <= max_age_s
+
+
+class DecisionWatch:
+    """Only a good decision that is fresh, and newer than the last one, counts as a sign of life."""
+
+    def __init__(self, timeout_s: float, max_age_s: float) -> None:
+        self._timeout_s, self._max_age_s = timeout_s, max_age_s
+        self._newest_time = self._good_at = self._heard_at = -math.inf
+        self._flaw: str | None = None
+        self.newest: Decision | None = None
+
+    def take(self, decision: Decision, now: float) -> None:
+        if not is_fresh(decision.time, now, self._max_age_s):
+            age_s, self._heard_at = now - decision.time, now
+            self._flaw = f"decisions are {age_s:.1f} s old"
+            if age_s < 0:
+                self._flaw = "decisions are stamped on another clock"
+        elif decision.time > self._newest_time:
+            self._newest_time, self._heard_at = decision.time, now
+            self._flaw = None if decision.quality == OK else f"bad signal ({decision.quality})"
+            if self._flaw is None:
+                self._good_at, self.newest = now, decision
+
+    def lapse(self, now: float) -> str | None:
+        """Why nothing may go on moving, if so."""
+        if now - self._good_at <= self._timeout_s:
+            return None
+        return (now - self._heard_at <= self._timeout_s and self._flaw) or "no decisions"
+
+    def doubt(self, now: float) -> str | None:
+        """Why nothing may begin, if so. One bad decision is enough for that."""
+        return self.lapse(now) or self._flaw

@@ -1,0 +1,134 @@
+"""A client's connection to a rig: MQTT and, for markers or without a broker, LSL."""
+
+import json
+import logging
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from typing import Any
+
+from bci_rt.errors import UserError
+from bci_rt.messages import Control, MarkerMessage, Message, Status
+from bci_rt.stream.types import Marker
+from bci_rt.transports.incoming import parse_control, parse_message
+from bci_rt.transports.lsl_library import lsl_clock, open_to_network
+from bci_rt.transports.lsl_markers import MarkerListener
+from bci_rt.transports.lsl_outlets import LINGER_S, marker_outlet
+from bci_rt.transports.mqtt import MqttLink
+from bci_rt.transports.mqtt_address import parse_broker
+from bci_rt.transports.rig import check_rig
+from bci_rt_paradigms.client.machine import LinkSettings
+
+logger = logging.getLogger(__name__)
+
+_MOST_WAITING = 4096
+_LOOK_EVERY_S = 0.02
+
+
+class RigLink:
+    """Markers go out on the LSL `marker_streams` and on MQTT; a server counts each only once.
+
+    `status` is the server's newest.
+    """
+
+    def __init__(
+        self,
+        settings: LinkSettings,
+        listens: Sequence[type[Message]],
+        marker_streams: Sequence[str],
+    ) -> None:
+        rig, self.broker = check_rig(settings.rig), parse_broker(settings.mqtt)
+        if self.broker is not None and not self.broker.port:
+            raise UserError("a client needs the broker's port, which the server has logged.")
+        if settings.lsl_network:
+            open_to_network()
+        self.status: Status | None = None
+        kinds: list[type[Message]] = [*listens, Status]
+        self._rig, self._kinds = rig, {each.kind: each for each in kinds}
+        self._inbox: deque[Message] = deque(maxlen=_MOST_WAITING)
+        self._heard: set[str] = set()
+        self._complained: set[str] = set()
+        self._marked_at = lsl_clock() - LINGER_S
+        self._outlets = [marker_outlet(name) for name in marker_streams]
+        self._stack, self._mqtt = ExitStack(), None
+        if self.broker is None:
+            self._stack.enter_context(closing(MarkerListener([f"{rig}.messages"], self._from_lsl)))
+        else:
+            self._mqtt = MqttLink(self.broker, rig, listen=[*self._kinds], receive=self._receive)
+            self._stack.enter_context(closing(self._mqtt))
+
+    @property
+    def has_broker(self) -> bool:
+        return self._mqtt is not None and self._mqtt.connected.is_set()
+
+    @property
+    def is_served(self) -> bool:
+        return self.status is not None and self.status.state in ("running", "stalled")
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether a marker would reach anybody."""
+        if self.is_served and self.has_broker and len(self._outlets) == 1:
+            return True
+        return all(outlet.have_consumers() for outlet in self._outlets)
+
+    def wait_until_heard(self, timeout_s: float) -> None:
+        deadline = lsl_clock() + timeout_s
+        while not self.is_heard:
+            if lsl_clock() > deadline:
+                logger.warning(
+                    "no server of the rig '%s' is listening, so nothing records the markers. "
+                    "Start `bci-rt serve`, with the same --rig and --mqtt.",
+                    self._rig,
+                )
+                return
+            time.sleep(_LOOK_EVERY_S)
+
+    def wait_for_kind(self, kind: str, timeout_s: float) -> None:
+        deadline = lsl_clock() + timeout_s
+        while kind not in self._heard and lsl_clock() < deadline:
+            time.sleep(_LOOK_EVERY_S)
+
+    def waiting(self) -> Iterator[Message]:
+        """What has arrived by now."""
+        return (self._inbox.popleft() for _ in range(len(self._inbox)))
+
+    def send(self, message: Message) -> None:
+        if isinstance(message, MarkerMessage):
+            self._marked_at = lsl_clock()
+            for outlet in self._outlets:
+                outlet.push_sample([message.label], message.time)
+        if self._mqtt is not None:
+            self._mqtt.publish(message)
+
+    def close(self) -> None:
+        self._stack.close()
+        if any(outlet.have_consumers() for outlet in self._outlets):
+            time.sleep(max(0.0, self._marked_at + LINGER_S - lsl_clock()))
+        self._outlets.clear()
+
+    def _from_lsl(self, marker: Marker) -> None:
+        with suppress(ValueError, TypeError, KeyError):
+            fields = json.loads(marker.label)
+            if fields["kind"] in self._kinds:
+                # The stamp is the message's time, brought to this computer's clock.
+                self._receive(fields | {"time": marker.time})
+
+    def _receive(self, fields: dict[str, Any]) -> None:
+        kind = self._kinds[fields["kind"]]
+        message: Message | None = None
+        if kind is Control:
+            message = parse_control(fields)
+        elif (read := getattr(kind, "read", None)) is not None:
+            with suppress(ValueError, TypeError, KeyError, OverflowError):
+                message = read(fields, lsl_clock())
+        else:
+            message = parse_message(kind, fields)
+        if message is not None:
+            self.status = message if isinstance(message, Status) else self.status
+            self._inbox.append(message)
+            self._heard.add(message.kind)
+        elif kind.kind not in self._complained:
+            self._complained.add(kind.kind)
+            logger.warning("ignoring malformed `%s` messages.", kind.kind)

@@ -1,0 +1,122 @@
+"""The seam for paradigms and controllers: a state machine that is given the time."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from bci_rt.messages import MarkerMessage, Message
+from bci_rt.settings import Settings
+from bci_rt_paradigms.client.scene import Scene
+
+_LINES_KEPT = 200
+
+
+def listed(value: Any) -> Any:
+    """A list of words, from that or from text with commas, in its canonical letter case."""
+    words = value.split(",") if isinstance(value, str) else value
+    if not isinstance(words, list | tuple):
+        return value
+    return [word.strip().casefold() if isinstance(word, str) else word for word in words if word]
+
+
+def _mapping(value: Any) -> Any:
+    if isinstance(value, str):
+        pairs = [part.partition("=") for part in value.split(",") if part.strip()]
+        if not all(equals for _, equals, _ in pairs):
+            raise ValueError(f"expected CLASS=ACTION,... but got '{value}'.")
+        value = {name: action for name, _, action in pairs}
+    if not isinstance(value, Mapping):
+        return value
+    return {str(k).strip().casefold(): str(v).strip().casefold() for k, v in value.items()}
+
+
+AS_LIST, AS_MAPPING = BeforeValidator(listed), BeforeValidator(_mapping)
+Seconds = Annotated[float, Field(ge=0, le=86_400)]
+
+
+class LinkSettings(Settings):
+    model_config = ConfigDict(use_attribute_docstrings=True, validate_default=True)
+
+    rig: str = "default"
+    mqtt: str = "embedded"
+    lsl_network: bool = False
+    headless: bool = False
+    fullscreen: bool = False
+    duration_s: float | None = Field(default=None, gt=0)
+
+
+class StimulusSettings(LinkSettings):
+    mute: bool = False
+    photodiode: bool = False
+    """Flash the lower left corner with each marker."""
+    screen_delay_s: float = Field(default=0.0, ge=0, le=1)
+    """From a frame's drawing to its light."""
+
+
+class Client:
+    """It has no clock, socket or window. What it wants sent waits in `outbox`.
+
+    A marker there is stamped again once the `scene` of the same moment has been shown. `log` has
+    a colour and a text for each thing worth telling, of which `n_said` have been said.
+    """
+
+    Settings: ClassVar[type[LinkSettings]] = LinkSettings
+    listens: ClassVar[tuple[type[Message], ...]] = ()
+    sends_markers: ClassVar[bool] = True
+    beeps: ClassVar[bool] = False
+    """Whether it ever sends the marker 785, which a window turns into a beep."""
+    moves_things: ClassVar[bool] = False
+    """Such a client needs a broker, and never waits for the server before it runs."""
+
+    def __init__(self, settings: Any) -> None:
+        self.outbox: list[Message] = []
+        self.log: deque[tuple[str, str]] = deque(maxlen=_LINES_KEPT)
+        self.n_said = 0
+        self.is_done = False
+
+    @property
+    def companion(self) -> str | None:
+        """A controller that must run beside this one, in a process of its own."""
+        return None
+
+    @property
+    def pointer(self) -> tuple[float, float] | None:
+        """Where in the scene the real pointer should be, if the client has hold of it."""
+        return None
+
+    def take(self, message: Message, now: float) -> None:
+        """A message of a kind in `listens`."""
+
+    def press(self, key: str, now: float) -> None:
+        """A letter, or `space`, `enter`, `escape`, `left`, `right`, `up` or `down`."""
+
+    def release(self, key: str, now: float) -> None:
+        """The key is up again."""
+
+    def advance(self, now: float) -> None:
+        """Called every few milliseconds, after the messages that have come."""
+
+    def finish(self, now: float) -> None:
+        """The last chance to send something, whether or not it `is_done`."""
+
+    def scene(self, now: float) -> Scene:
+        return ()
+
+    def results(self) -> dict[str, Any]:
+        return {}
+
+    def mark(self, label: str, time: float) -> None:
+        self.outbox.append(MarkerMessage(time, label))
+
+    def say(self, text: str, colour: str = "dim") -> None:
+        self.log.append((colour, text))
+        self.n_said += 1
+
+    def said_since(self, n_said: int) -> list[tuple[str, str]]:
+        return list(self.log)[n_said - self.n_said :] if n_said < self.n_said else []
+
+
+def ratio(part: float, whole: float, decimals: int = 3) -> float | None:
+    return round(part / whole, decimals) if whole else None

@@ -1,0 +1,51 @@
+"""The settings of the cursor task."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bci_rt_paradigms.client.machine import AS_MAPPING, Seconds
+from bci_rt_paradigms.cues.paradigm import Count, ParadigmSettings, Share
+
+Direction = Literal["left", "right", "up", "down"]
+VECTORS: dict[Direction, complex] = {"left": -1, "right": 1, "up": 1j, "down": -1j}
+
+
+class CursorSettings(ParadigmSettings):
+    trials: Count = 20
+    dimensions: int = Field(default=1, ge=1, le=2)
+    map: Annotated[dict[str, Direction], AS_MAPPING] = Field(
+        default={"left": "left", "right": "right", "tongue": "up", "feet": "down"}
+    )
+    steps: int = Field(default=4, ge=1, le=50)
+    """From the middle to a target."""
+    continuous: bool = False
+    speed: float = Field(default=1.5, gt=0, le=100)
+    """Steps a second that a sure decision glides."""
+    timeout_s: Seconds = 30.0
+    pause_s: Seconds = 3.0
+    undo: bool | None = None
+    """Whether an error potential takes a step back. Without a value: unless steps are labelled."""
+    errors: Share = 0.0
+    """The share of steps that are reversed on purpose. Each step's marker is then labelled."""
+    auto_s: float | None = Field(default=None, ge=0.05)
+    """The cursor steps by itself this often, and the person only watches. Steps are labelled."""
+    pointer: bool = False
+
+    @property
+    def is_labelled(self) -> bool:
+        return self.errors > 0 or self.auto_s is not None
+
+    @property
+    def directions(self) -> list[Direction]:
+        return [*VECTORS][: 2 * self.dimensions]
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if missing := [each for each in self.directions if each not in self.map.values()]:
+            raise ValueError(f"the map gives no class to {' and '.join(missing)}.")
+        if self.continuous and self.is_labelled:
+            raise ValueError("a continuous cursor has no steps to reverse or to label.")
+        if self.pointer and self.headless:
+            raise ValueError("the pointer needs a window, whose Escape key releases it.")
+        return self

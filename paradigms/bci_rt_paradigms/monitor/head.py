@@ -1,0 +1,55 @@
+"""Each channel's quality on a head, nose up."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+from bci_rt.errors import listing
+from bci_rt.messages import OK
+from bci_rt.stream.places import places_of
+from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text
+
+_RADIUS, _ABOVE = 0.74, 0.1
+_ADVICE_ONLY = ("noisy", "mains", "contact")
+
+
+def head_map(quality: Mapping[str, str]) -> Scene:
+    layout, radius = _layout(tuple(quality))
+    top = _ABOVE + _RADIUS
+    shapes: list[Disc | Path | Text] = [
+        Path(((-0.1, top - 0.01), (0, top + 0.1), (0.1, top - 0.01)), "line", 0.015),
+        Disc(0, _ABOVE, _RADIUS, "line", 0.015),
+    ]
+    for name, reason in quality.items():
+        colour = "green" if reason == OK else "amber" if reason in _ADVICE_ONLY else "red"
+        shapes.append(Disc(*layout[name], radius, colour))
+        if len(name) <= 5:
+            shapes.append(Text(*layout[name], name, 0.8 * radius, "back"))
+    return tuple(shapes)
+
+
+def trouble(quality: Mapping[str, str], most: int = 4) -> str:
+    """The channels that are not good, or nothing."""
+    bad = [f"{name} {reason}" for name, reason in quality.items() if reason != OK]
+    return listing(bad, most) if bad else ""
+
+
+@lru_cache(maxsize=4)
+def _layout(names: tuple[str, ...]) -> tuple[dict[str, Point], float]:
+    """Channels without a known place go in a grid: below the head, or on it if all are such."""
+    layout = {}
+    for name, (x, y, z) in places_of(names).items():
+        distance = 0.95 * _RADIUS * math.acos(min(1.0, z)) / (math.pi / 2) / (math.hypot(x, y) or 1)
+        layout[name] = (float(distance * x), float(_ABOVE + distance * y))
+    others = [name for name in names if name not in layout]
+    side = len(others) if layout else math.ceil(math.sqrt(len(others)))
+    step, top = (
+        (min(0.2, 2.4 / max(1, side)), -0.85)
+        if layout
+        else (1.0 / max(1, side), 0.6 - 0.5 / max(1, side))
+    )
+    for number, name in enumerate(others):
+        layout[name] = (step * (number % side - (side - 1) / 2), top - step * (number // side))
+    points = list(layout.values())
+    nearest = min((math.dist(a, b) for n, a in enumerate(points) for b in points[:n]), default=1.0)
+    return layout, min(max(0.48 * nearest, 0.03), 0.11)

@@ -1,0 +1,1 @@
+"""`calibrate`: a first sitting, from the signal check to the running model."""

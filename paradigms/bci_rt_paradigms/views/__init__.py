@@ -1,0 +1,1 @@
+"""The Qt windows. They only draw, and pass on keys."""

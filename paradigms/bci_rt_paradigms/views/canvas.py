@@ -1,0 +1,82 @@
+"""A widget that paints a scene."""
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent, QPen, QPolygonF
+from PySide6.QtWidgets import QWidget
+
+from bci_rt_paradigms.client.scene import COLOURS, REACH, Disc, Path, Point, Scene, Text
+
+_PATCH_SHARE = 0.08
+
+
+class Canvas(QWidget):
+    """`patch` is the photodiode's corner: lit, dark, or None for no such corner."""
+
+    def __init__(self, background: str = "back", reach: float = REACH) -> None:
+        super().__init__()
+        self.scene: Scene = ()
+        self.patch: bool | None = None
+        self._background, self._reach = QColor(COLOURS[background]), reach
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setMinimumSize(120, 100)
+
+    def present(self, scene: Scene, patch: bool | None = None, at_once: bool = False) -> None:
+        """`at_once`, the frame has been handed to the window system when this returns."""
+        if (scene, patch) != (self.scene, self.patch) or at_once:
+            self.scene, self.patch = scene, patch
+            (self.repaint if at_once else self.update)()
+
+    def pixel_of(self, point: Point) -> QPointF:
+        scale = self._scale()
+        return QPointF(self.width() / 2 + scale * point[0], self.height() / 2 - scale * point[1])
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), self._background)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for shape in self.scene:
+                if isinstance(shape, Text):
+                    self._write(painter, shape)
+                else:
+                    self._draw(painter, shape)
+            if self.patch is not None:
+                side = round(_PATCH_SHARE * self.height())
+                shade = QColor("white" if self.patch else "black")
+                painter.fillRect(0, self.height() - side, side, side, shade)
+
+    def _scale(self) -> float:
+        return min(self.width() / (2 * self._reach), self.height() / 2)
+
+    def _draw(self, painter: QPainter, shape: Disc | Path) -> None:
+        colour, scale = QColor(COLOURS[shape.colour]), self._scale()
+        if shape.stroke:
+            pen = QPen(colour, shape.stroke * scale)
+            pen.setCapStyle(Qt.PenCapStyle.RoundCap)
+            pen.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
+            painter.setPen(pen)
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+        else:
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(colour)
+        if isinstance(shape, Disc):
+            radius = shape.radius * scale
+            painter.drawEllipse(self.pixel_of((shape.x, shape.y)), radius, radius)
+            return
+        corners = QPolygonF([self.pixel_of(each) for each in shape.points])
+        if shape.stroke:
+            painter.drawPolyline(corners)
+        else:
+            painter.drawPolygon(corners)
+
+    def _write(self, painter: QPainter, text: Text) -> None:
+        """A line that is too long for the widget is made smaller."""
+        font, size = QFont(self.font()), max(1.0, text.size * self._scale())
+        font.setPixelSize(round(size))
+        width = QFontMetricsF(font).horizontalAdvance(text.text)
+        if width > 0.96 * self.width():
+            font.setPixelSize(max(1, int(size * 0.96 * self.width() / width)))
+        painter.setFont(font)
+        painter.setPen(QColor(COLOURS[text.colour]))
+        place = QRectF(0, 0, self.width(), 2 * size)
+        place.moveCenter(self.pixel_of((text.x, text.y)))
+        painter.drawText(place, Qt.AlignmentFlag.AlignCenter, text.text)

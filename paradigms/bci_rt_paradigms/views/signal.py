@@ -1,0 +1,110 @@
+"""The cards that show the EEG itself: traces, spectra and band power."""
+
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QComboBox
+
+from bci_rt_paradigms.client.scene import COLOURS
+from bci_rt_paradigms.monitor.history import POWERS_S, SHOWN_S, SignalHistory
+from bci_rt_paradigms.views.cards import SERIES, Card, curve, plot
+
+_SPACINGS_UV = (25, 50, 100, 200, 500, 2000)
+_MOST_NAMES = 32
+_BANDS = ("alpha", "beta")
+
+
+def _chooser() -> QComboBox:
+    box = QComboBox()
+    # The space bar must reach the window, where it means stop.
+    box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+    return box
+
+
+class Traces(Card):
+    """All channels are one curve with breaks in it. `only` are the names to keep to, if any."""
+
+    def __init__(self, only: tuple[str, ...] = ()) -> None:
+        self._plot, self.spacing = plot((-SHOWN_S, 0)), _chooser()
+        super().__init__("EEG", self._plot, self.spacing)
+        self.spacing.addItems([f"{each} µV" for each in _SPACINGS_UV])
+        self.spacing.setCurrentIndex(2)
+        self.curve, self._only = curve(self._plot, "blue"), only
+        self._shown: SignalHistory | None = None
+        self._columns: list[int] = []
+
+    def refresh(self, history: SignalHistory | None, now: float) -> None:
+        is_live = history is not None and now - history.newest_time < 1.0
+        self.title.tell(*(("EEG, 1-40 Hz", "dim") if is_live else ("EEG: no signal", "red")))
+        if history is None:
+            return
+        if history is not self._shown:
+            self._lay_out(history)
+        times_s, samples = history.traces()
+        heights = samples.T[self._columns] / _SPACINGS_UV[self.spacing.currentIndex()]
+        heights = heights.clip(-1.5, 1.5) - np.arange(len(heights))[:, np.newaxis]
+        joins = np.ones(heights.shape, dtype=bool)
+        joins[:, -1:] = False
+        self.curve.setData(
+            np.tile(times_s, len(heights)),
+            heights.ravel(),
+            connect=joins.ravel(),
+            skipFiniteCheck=True,
+        )
+
+    def _lay_out(self, history: SignalHistory) -> None:
+        names, self._shown = history.names, history
+        self._columns = [c for c, name in enumerate(names) if name in self._only or not self._only]
+        stride = -(-len(self._columns) // _MOST_NAMES)
+        ticks = [(-row, names[column][:10]) for row, column in enumerate(self._columns)]
+        self._plot.getAxis("left").setTicks([ticks[::stride]])
+        self._plot.getAxis("left").setWidth(12 + 8 * max(len(name) for _, name in ticks))
+        self._plot.setYRange(0.3 - len(self._columns), 0.7, padding=0)
+
+
+class Rhythms:
+    """The spectra and the band power of two channels that the operator picks."""
+
+    def __init__(self) -> None:
+        self.choosers = _chooser(), _chooser()
+        for box, colour in zip(self.choosers, SERIES, strict=False):
+            box.setStyleSheet(f"color: {COLOURS[colour]}")
+        spectra, powers = plot((2, 65), (-20, 30)), plot((-POWERS_S, 0), (-100, 150))
+        self.spectra = Card("Spectra, dB by Hz; grey: median", spectra, *self.choosers)
+        self.powers = Card("Kalman band power, % of baseline: alpha; beta dotted", powers)
+        curve(powers, "line").setData([-POWERS_S, 0], [0, 0])
+        self.spectrum_curves = [curve(spectra, colour) for colour in ("dim", *SERIES[:2])]
+        self.power_curves: dict[tuple[int, str], Any] = {
+            (n, band): curve(powers, SERIES[n], band == "beta") for n in (0, 1) for band in _BANDS
+        }
+        self._shown: SignalHistory | None = None
+
+    def refresh_spectra(self, history: SignalHistory) -> None:
+        if (found := history.spectra()) is not None:
+            hz, decibels = found
+            rows = np.median(decibels, axis=1), *decibels.T[self._picked(history)]
+            for item, row in zip(self.spectrum_curves, rows, strict=True):
+                item.setData(hz, row)
+
+    def refresh_powers(self, history: SignalHistory) -> None:
+        if not history.powers:
+            return
+        bands, picked = history.powers[0].bands, self._picked(history)
+        times_s = np.array([each.time for each in history.powers]) - history.newest_time
+        percent = np.array([each.erd_percent[:, picked] for each in history.powers]).clip(max=300)
+        for (n, band), item in self.power_curves.items():
+            if band in bands:
+                item.setData(times_s, percent[:, bands.index(band), n], connect="finite")
+
+    def _picked(self, history: SignalHistory) -> list[int]:
+        if history is not self._shown:
+            names, self._shown = history.names, history
+            for box, usual, other in zip(
+                self.choosers, ("C3", "C4"), (0, len(names) - 1), strict=True
+            ):
+                box.clear()
+                box.addItems(names)
+                box.setCurrentIndex(names.index(usual) if usual in names else other)
+        return [box.currentIndex() for box in self.choosers]

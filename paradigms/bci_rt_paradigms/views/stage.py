@@ -1,0 +1,82 @@
+"""The subject's window: one scene, the beep, the photodiode's patch and the real pointer."""
+
+import math
+
+from PySide6.QtCore import QEvent, QPoint, Qt
+from PySide6.QtGui import QCloseEvent, QCursor
+from PySide6.QtWidgets import QVBoxLayout
+
+from bci_rt.messages import Control
+from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt_paradigms.client.machine import StimulusSettings
+from bci_rt_paradigms.client.scene import Text
+from bci_rt_paradigms.client.session import Session
+from bci_rt_paradigms.cues.codes import BEEP
+from bci_rt_paradigms.views.canvas import Canvas
+from bci_rt_paradigms.views.sound import Beeper
+from bci_rt_paradigms.views.window import Pace, SessionWindow
+
+_FLASH_S = 0.05
+_HAND_PIXELS = 40
+_UNHEARD = Text(0, -0.96, "Click here: this window does not hear the space bar", 0.05, "amber")
+
+
+class StageWindow(SessionWindow):
+    def __init__(self, session: Session, title: str) -> None:
+        super().__init__(session, title)
+        self.canvas = Canvas()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.canvas)
+        self.resize(1000, 740)
+        settings = session.settings
+        self._has_patch = isinstance(settings, StimulusSettings) and settings.photodiode
+        is_loud = isinstance(settings, StimulusSettings) and not settings.mute
+        self._beeper = Beeper() if is_loud and session.client.beeps else None
+        self._pace, self._flashed_at = Pace(60), -math.inf
+        self._pointer_at: QPoint | None = None
+
+    def draw(self, now: float, labels: list[str]) -> None:
+        client = self.session.client
+        if labels:
+            self._flashed_at = now
+        scene = client.scene(now) if labels or self._pace.is_due(now) else None
+        if scene is None:
+            return
+        if client.moves_things and client.sends_markers and not self.isActiveWindow():
+            scene = (*scene, _UNHEARD)
+        patch = now - self._flashed_at < _FLASH_S if self._has_patch else None
+        self.canvas.present(scene, patch, at_once=bool(labels))
+        if BEEP in labels and self._beeper is not None:
+            self._beeper.beep()
+        self._move_pointer()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.WindowStateChange:
+            is_hidden = self.isFullScreen() and self.session.client.pointer is None
+            self.setCursor(Qt.CursorShape.BlankCursor if is_hidden else Qt.CursorShape.ArrowCursor)
+            if self.isMinimized():
+                # A cue that nobody can see must not be marked as shown.
+                self.session.client.take(Control(now := lsl_clock(), "stop"), now)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self._beeper is not None:
+            self._beeper.close()
+            self._beeper = None
+
+    def _move_pointer(self) -> None:
+        """A hand on the mouse releases it too, and so does a window that cannot hear Escape."""
+        if (point := self.session.client.pointer) is None:
+            self._pointer_at = None
+            return
+        if self._pointer_at is None:
+            self.setCursor(Qt.CursorShape.ArrowCursor)
+        elif (QCursor.pos() - self._pointer_at).manhattanLength() > _HAND_PIXELS or (
+            not self.isActiveWindow()
+        ):
+            self.session.client.press("escape", lsl_clock())
+            return
+        wanted = self.canvas.mapToGlobal(self.canvas.pixel_of(point).toPoint())
+        if wanted != self._pointer_at:
+            QCursor.setPos(wanted)
+            self._pointer_at = wanted

@@ -1,0 +1,1 @@
+"""The wheelchair controller, and a simulated chair for it to drive."""

@@ -1,0 +1,94 @@
+"""`simulated-chair`: a base that obeys `cmd_vel`, senses its room, and stops on silence."""
+
+import cmath
+import math
+from typing import Any
+
+from pydantic import Field
+
+from bci_rt.messages import Message
+from bci_rt_paradigms.client.machine import Client, LinkSettings
+from bci_rt_paradigms.client.scene import Scene
+from bci_rt_paradigms.wheelchair import room
+from bci_rt_paradigms.wheelchair.messages import TWIST_S, Pose, Ranges, Twist
+from bci_rt_paradigms.wheelchair.motion import towards
+from bci_rt_paradigms.wheelchair.picture import ChairPicture
+
+_ACCELERATION, _TURN_ACCELERATION = 1.5, 6.0
+_FASTEST = 2.0
+_CLEAR_AGAIN_M = 0.02
+
+
+class BaseSettings(LinkSettings):
+    timeout_s: float = Field(default=0.25, gt=0, le=2)
+    """The longest time without a `cmd_vel`."""
+
+
+class SimulatedBase(Client):
+    """It has no caution of its own: told to, it runs into the wall, and counts that."""
+
+    Settings = BaseSettings
+    listens = (Twist,)
+    sends_markers, moves_things = False, True
+
+    def __init__(self, settings: BaseSettings) -> None:
+        super().__init__(settings)
+        self._timeout_s = settings.timeout_s
+        x, y, self._heading = room.START
+        self._place, self._speed, self._turn = complex(x, y), 0.0, 0.0
+        self._wanted = Twist(-math.inf)
+        self._moved_at: float | None = None
+        self._report_due = -math.inf
+        self._is_touching, self._n_collisions = False, 0
+        self._picture = ChairPicture()
+        self.travelled_m, self.least_clearance_m = 0.0, math.inf
+
+    def take(self, message: Message, now: float) -> None:
+        if isinstance(message, Twist):
+            self._wanted = message
+
+    def advance(self, now: float) -> None:
+        wanted = self._wanted
+        if now - wanted.time > self._timeout_s and (wanted.speed_m_s or wanted.turn_rad_s):
+            self._wanted = wanted = Twist(now)
+            self.say("cmd_vel is silent: stopping", "red")
+        step_s = min(now - (now if self._moved_at is None else self._moved_at), 2 * TWIST_S)
+        self._moved_at = now
+        speed, turn = (
+            towards(0.0, each, _FASTEST) for each in (wanted.speed_m_s, wanted.turn_rad_s)
+        )
+        self._speed = towards(self._speed, speed, _ACCELERATION * step_s)
+        self._turn = towards(self._turn, turn, _TURN_ACCELERATION * step_s)
+        self._heading = math.remainder(self._heading + self._turn * step_s, math.tau)
+        if self._speed:
+            self._roll(self._speed * step_s)
+        if now >= self._report_due:
+            self._report_due = now + TWIST_S
+            self._picture.note(pose := self._pose(now))
+            self.outbox += self._ranges(now), pose
+
+    def scene(self, now: float) -> Scene:
+        return self._picture.room(self._pose(now), [self._ranges(now)], "blue")
+
+    def results(self) -> dict[str, Any]:
+        return {"travelled_m": round(self.travelled_m, 2), "collisions": self._n_collisions}
+
+    def _roll(self, distance_m: float) -> None:
+        reached = self._place + cmath.rect(distance_m, self._heading)
+        clearance_m = room.clearance_m(reached)
+        self.least_clearance_m = min(self.least_clearance_m, clearance_m)
+        if clearance_m >= 0:
+            self._place, self.travelled_m = reached, self.travelled_m + abs(distance_m)
+            self._is_touching &= clearance_m < _CLEAR_AGAIN_M
+            return
+        if not self._is_touching:
+            self._n_collisions += 1
+            self.say("collision", "red")
+        self._is_touching, self._speed = True, 0.0
+
+    def _pose(self, now: float) -> Pose:
+        x, y = self._place.real, self._place.imag
+        return Pose(now, x, y, self._heading, self._speed, self._turn, self._n_collisions)
+
+    def _ranges(self, now: float) -> Ranges:
+        return Ranges(now, room.ANGLES_RAD, room.sense(self._place, self._heading), "simulated")

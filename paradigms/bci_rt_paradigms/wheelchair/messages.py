@@ -1,0 +1,76 @@
+"""What a controller and a base tell each other. A base need not have the LSL clock."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+from bci_rt.messages import Message
+
+TWIST_S = 0.05
+_MOST_READINGS = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Twist(Message):
+    """ROS's `geometry_msgs/Twist`, with no other key. A positive `turn_rad_s` turns left."""
+
+    kind = "cmd_vel"
+    max_wait_s = 2 * TWIST_S
+    speed_m_s: float = 0.0
+    turn_rad_s: float = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "linear": {"x": float(self.speed_m_s), "y": 0.0, "z": 0.0},
+            "angular": {"x": 0.0, "y": 0.0, "z": float(self.turn_rad_s)},
+        }
+
+    @classmethod
+    def read(cls, fields: dict[str, Any], now: float) -> Self:
+        speed, turn = float(fields["linear"]["x"]), float(fields["angular"]["z"])
+        if not math.isfinite(speed + turn):
+            raise ValueError("not a number")
+        return cls(now, speed, turn)
+
+
+@dataclass(frozen=True, slots=True)
+class Ranges(Message):
+    """The free way from the chair's rim, at angles from straight ahead, positive to the left."""
+
+    kind = "ranges"
+    max_wait_s = 2 * TWIST_S
+    angles_rad: tuple[float, ...]
+    ranges_m: tuple[float, ...]
+    sensor: str = ""
+
+    @classmethod
+    def read(cls, fields: dict[str, Any], now: float) -> Self:
+        """A reading that is no number stands for an obstacle at the rim."""
+        angles = tuple(map(float, fields["angles_rad"]))
+        ranges = tuple(float("nan" if each is None else each) for each in fields["ranges_m"])
+        if not 0 < len(angles) == len(ranges) <= _MOST_READINGS or not math.isfinite(sum(angles)):
+            raise ValueError("not one range for each angle")
+        ranges = tuple(each if each > 0 else 0.0 for each in ranges)
+        return cls(float(fields.get("time", now)), angles, ranges, str(fields.get("sensor", "")))
+
+
+@dataclass(frozen=True, slots=True)
+class Pose(Message):
+    """Where the simulated chair is, and how it moves."""
+
+    kind = "pose"
+    x_m: float
+    y_m: float
+    heading_rad: float
+    speed_m_s: float
+    turn_rad_s: float
+    collisions: int
+
+
+@dataclass(frozen=True, slots=True)
+class ChairState(Message):
+    """`reason` is why the chair is not armed."""
+
+    kind = "chair"
+    armed: bool
+    reason: str | None

@@ -1,0 +1,59 @@
+"""The simulated room, in metres from its middle, and what a round chair in it would sense."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from bci_rt_paradigms.client.scene import Point
+
+RADIUS_M = 0.35
+HALF_WIDTH_M, HALF_DEPTH_M = 4.5, 3.0
+START = -3.0, -1.7, 0.0
+# Each as left, bottom, right and top.
+FURNITURE = (
+    (-1.1, -0.4, 1.1, 0.4),
+    (-4.5, 2.5, -3.2, 3.0),
+    (3.9, -3.0, 4.5, -2.2),
+    (3.8, 2.4, 4.5, 3.0),
+)
+# Once round the table.
+ROUTE: tuple[Point, ...] = ((1.6, -1.7), (3.0, 0.0), (1.6, 1.7), (-1.6, 1.7), (-3.0, 0.0))
+
+_N_SENSORS = 24
+ANGLES_RAD = tuple(
+    round(math.remainder(n * math.tau / _N_SENSORS, math.tau), 4) for n in range(_N_SENSORS)
+)
+FARTHEST_M = 3.0
+_GRAIN_M = 0.02
+
+
+def _outline(left: float, bottom: float, right: float, top: float) -> np.ndarray:
+    corners = [
+        complex(left, bottom),
+        complex(right, bottom),
+        complex(right, top),
+        complex(left, top),
+    ]
+    sides = pairwise([*corners, corners[0]])
+    return np.concatenate(
+        [np.linspace(a, b, math.ceil(abs(b - a) / _GRAIN_M) + 1) for a, b in sides]
+    )
+
+
+_WALLS = -HALF_WIDTH_M, -HALF_DEPTH_M, HALF_WIDTH_M, HALF_DEPTH_M
+_SURFACES = np.concatenate([_outline(*each) for each in (_WALLS, *FURNITURE)])
+
+
+def clearance_m(place: complex) -> float:
+    """From the chair's rim to the nearest surface."""
+    return float(np.abs(_SURFACES - place).min()) - RADIUS_M
+
+
+def sense(place: complex, heading_rad: float) -> tuple[float, ...]:
+    """The nearest surface in each sensor's sector, as a sonar gives it."""
+    ways = _SURFACES - place
+    sectors = np.rint((np.angle(ways) - heading_rad) * _N_SENSORS / math.tau).astype(int)
+    nearest = np.full(_N_SENSORS, FARTHEST_M)
+    np.minimum.at(nearest, sectors % _N_SENSORS, np.abs(ways) - RADIUS_M)
+    return tuple(nearest.round(3).tolist())
