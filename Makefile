@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 
 .PHONY: demo test lint
 
-demo: $(VENV)/.base
+demo: $(VENV)/.gui
 	$(BIN)/bci-rt demo $(ARGS)
 
 test: $(VENV)/.dev
@@ -21,12 +21,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bci-rt needs Python 3.11 or later: run make with PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/.gui: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing bci-rt into $(VENV); this takes a minute or two."
-	$(INSTALL) .
+	$(INSTALL) '.[gui]'
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing bci-rt and its test tools into $(VENV); this takes a minute or two."
 	$(INSTALL) '.[dev]'
-	@touch $@ $(VENV)/.base
+	@touch $@ $(VENV)/.gui

@@ -23,6 +23,7 @@ def pytest_configure(config):
     session_id = f"test-{uuid.uuid4().hex}"
     (folder / "lsl_api.cfg").write_text(loopback_config(session_id))
     os.environ["LSLAPICFG"] = str(folder / "lsl_api.cfg")
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
     probe = liblsl().StreamOutlet(liblsl().StreamInfo("probe", source_id="probe"))
     if probe.get_info().session_id() != session_id:
         pytest.exit("liblsl did not take its configuration, and would use the network")

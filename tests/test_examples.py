@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import bci_rt
-from support.clients import serving
+from support.clients import MqttClient, serving
 from support.processes import free_port, wait_for
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -50,3 +50,21 @@ def test_a_third_partys_driver_is_found_through_its_entry_point(programs, tmp_pa
     assert (found["channels"][0]["name"], found["channels"][0]["quality"]) == ("C3", "ok")
     assert found["status"]["samples"] > 400
     assert len((EXAMPLES / "udp_driver.py").read_text("utf-8").splitlines()) < 60
+
+
+def test_the_controller_steps_marks_and_undoes(programs, name):
+    programs.mosquitto(port := free_port())
+    controller = programs.launch(sys.executable, EXAMPLES / "controller.py", name, port)
+    with MqttClient(port, name) as rig:
+
+        def has_stepped():
+            rig.publish("decision", json.dumps({"kind": "decision", "quality": "ok"}))
+            rig.publish("command", json.dumps({"kind": "command", "id": 7, "label": "right"}))
+            return rig.of("marker")
+
+        assert wait_for(has_stepped, "a step")[0] == {"label": "feedback/7"}
+        rig.publish("errp", json.dumps({"kind": "errp", "detected": True, "command_id": 7}))
+        wait_for(lambda: "undone" in controller.out, "the undoing")
+    *_, stepped, undone = (int(line.split()[-1]) for line in controller.out.splitlines())
+    assert undone == stepped - 1
+    assert len((EXAMPLES / "controller.py").read_text("utf-8").splitlines()) <= 30

@@ -280,4 +280,4 @@ def _run(kind: Any, name: str, settings: dict[str, Any], show: bool, as_json: bo
             return
         for key, value in results.items():
             if value is not None:
-                print(printable(f"{key.replace('_', ' '):<18}{value}"))
+                print(printable(f"{key.replace('_', ' '):<22}{value}"))

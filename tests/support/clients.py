@@ -63,8 +63,8 @@ class MqttClient:
         self._client.loop_stop()
         self._client._reset_sockets()
 
-    def publish(self, kind, payload):
-        self._client.publish(self._prefix + kind, payload).wait_for_publish(10)
+    def publish(self, kind, payload, retain=False):
+        self._client.publish(self._prefix + kind, payload, retain=retain).wait_for_publish(10)
 
     def of(self, kind):
         topic = self._prefix + kind

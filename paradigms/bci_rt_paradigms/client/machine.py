@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from bci_rt.messages import MarkerMessage, Message
-from bci_rt.settings import Settings
+from bci_rt.settings import Settings, folded
 from bci_rt_paradigms.client.scene import Scene
 
 _LINES_KEPT = 200
@@ -18,7 +18,7 @@ def listed(value: Any) -> Any:
     words = value.split(",") if isinstance(value, str) else value
     if not isinstance(words, list | tuple):
         return value
-    return [word.strip().casefold() if isinstance(word, str) else word for word in words if word]
+    return [word for word in map(folded, words) if word != ""]
 
 
 def _mapping(value: Any) -> Any:

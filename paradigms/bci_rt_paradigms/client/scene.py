@@ -5,7 +5,7 @@ either side. Colours are names from `COLOURS`.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 REACH = 1.35
 COLOURS = {
@@ -68,6 +68,18 @@ def placed(
 ) -> tuple[Point, ...]:
     cos, sin = size * math.cos(angle), size * math.sin(angle)
     return tuple((x + cos * u - sin * v, y + sin * u + cos * v) for u, v in points)
+
+
+def shrunk(scene: Scene, factor: float) -> Scene:
+    def shrink(shape: Disc | Path | Text) -> Disc | Path | Text:
+        if isinstance(shape, Path):
+            return replace(shape, points=placed(shape.points, 0, 0, factor, 0))
+        moved = replace(shape, x=factor * shape.x, y=factor * shape.y)
+        if isinstance(moved, Disc):
+            return replace(moved, radius=factor * moved.radius)
+        return replace(moved, size=factor * moved.size)
+
+    return tuple(map(shrink, scene))
 
 
 def notice(title: str, *lines: str) -> Scene:

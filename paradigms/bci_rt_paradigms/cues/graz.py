@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from bci_rt.messages import Control, Decision, Message
+from bci_rt.messages import Decision, Message
 from bci_rt.settings import fold_keys
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Seconds, ratio
@@ -67,7 +67,7 @@ class GrazSettings(ParadigmSettings):
 
 class Graz(Paradigm[str]):
     Settings = GrazSettings
-    listens = (Control, Decision)
+    listens = (*Paradigm.listens, Decision)
     instructions = ("Look at the cross. Imagine the movement until the cross goes.",)
 
     def __init__(self, settings: GrazSettings) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bci_rt.messages import Control, Decision, Message
+from bci_rt.messages import Decision, Message
 from bci_rt.stream.labels import FEEDBACK
 from bci_rt_paradigms.client.machine import AS_LIST, Seconds, ratio
 from bci_rt_paradigms.client.scene import Scene, box, notice
@@ -51,7 +51,7 @@ class MotorSettings(ParadigmSettings):
 
 class Motor(Paradigm[tuple[int, str]]):
     Settings = MotorSettings
-    listens = (Control, Decision)
+    listens = (*Paradigm.listens, Decision)
     instructions = ("Each stage begins with its own instruction.",)
 
     def __init__(self, settings: MotorSettings) -> None:

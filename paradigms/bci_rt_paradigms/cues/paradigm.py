@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
-from bci_rt.messages import Control, Message
+from bci_rt.messages import Control, Message, Status
 from bci_rt_paradigms.client.machine import AS_LIST, Client, Seconds, StimulusSettings
 from bci_rt_paradigms.client.scene import Scene, notice
 from bci_rt_paradigms.cues import codes
@@ -73,7 +73,7 @@ Script = Iterator[Phase]
 class Paradigm(Client, ABC, Generic[Trial]):
     """A trial that is interrupted is marked as rejected, and is run again after the pause."""
 
-    listens: ClassVar[tuple[type[Message], ...]] = (Control,)
+    listens: ClassVar[tuple[type[Message], ...]] = (Control, Status)
     beeps: ClassVar[bool] = True
     instructions: tuple[str, ...] = ()
 
@@ -90,6 +90,7 @@ class Paradigm(Client, ABC, Generic[Trial]):
         self._script: Script = iter(())
         self._phase, self._began = Phase(0.0), -math.inf
         self._cued_at: float | None = None
+        self._server_state = "running"
 
     @abstractmethod
     def plan(self) -> Sequence[Trial]:
@@ -106,7 +107,7 @@ class Paradigm(Client, ABC, Generic[Trial]):
         return ()
 
     def hear(self, message: Message) -> None:
-        """A message other than `control`."""
+        """A message other than `control` and `status`."""
 
     def answer(self, key: str, now: float) -> None:
         """A key that is the subject's."""
@@ -127,7 +128,9 @@ class Paradigm(Client, ABC, Generic[Trial]):
         return self.random.sample([n < round(share * count) for n in range(count)], count)
 
     def take(self, message: Message, now: float) -> None:
-        if not isinstance(message, Control):
+        if isinstance(message, Status):
+            self._note_server(message.state, now)
+        elif not isinstance(message, Control):
             self.hear(message)
         elif message.action in ("pause", "stop"):
             self._interrupt("paused", now)
@@ -173,7 +176,8 @@ class Paradigm(Client, ABC, Generic[Trial]):
                 "Press space to start", *self.instructions, "Space pauses. Escape aborts."
             )
         if self.state == "paused":
-            return notice("Paused", progress, "Space goes on. Escape aborts.")
+            lost = [f"The server is {self._server_state}."] * (self._server_state != "running")
+            return notice("Paused", *lost, progress, "Space goes on. Escape aborts.")
         if self.state != "running":
             return notice("Finished", *(self.closing_lines() or (progress,)), "Press any key.")
         picture, duration_s = self._phase.picture, self._phase.duration_s
@@ -184,6 +188,13 @@ class Paradigm(Client, ABC, Generic[Trial]):
     def results(self) -> dict[str, Any]:
         done = {"completed": self.state == "ended", "trials": self.n_done, "seed": self.seed}
         return done | self.scores()
+
+    def _note_server(self, state: str, now: float) -> None:
+        """Nobody should sit through cues that are not recorded. One hiccup is let pass."""
+        was_stalled, self._server_state = self._server_state == "stalled", state
+        is_lost = state in ("stopped", "offline") or (state == "stalled" and was_stalled)
+        if is_lost and self._has_keys:
+            self._interrupt("paused", now)
 
     def _start(self, now: float) -> None:
         if self.state in ("waiting", "paused"):

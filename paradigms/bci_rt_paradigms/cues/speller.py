@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from bci_rt.messages import OK, P300, Control, Message
+from bci_rt.messages import OK, P300, Message
 from bci_rt.stream.labels import STIMULUS
 from bci_rt_paradigms.client.machine import Seconds, ratio
 from bci_rt_paradigms.client.scene import Disc, Scene, Text
@@ -48,7 +48,7 @@ class SpellerSettings(ParadigmSettings):
 
 class Speller(Paradigm[str | None]):
     Settings = SpellerSettings
-    listens = (Control, P300)
+    listens = (*Paradigm.listens, P300)
     instructions = ("Look at one letter, and count silently how often it flashes.",)
 
     def __init__(self, settings: SpellerSettings) -> None:

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from bci_rt.errors import listing
-from bci_rt.messages import Command, Control, Decision, ErrP, Message
+from bci_rt.messages import Command, Decision, ErrP, Message
 from bci_rt.stream.labels import FEEDBACK
 from bci_rt_paradigms.client.freshness import DecisionWatch, is_fresh
 from bci_rt_paradigms.client.machine import ratio
@@ -40,7 +40,7 @@ class Attempt:
 
 class CursorTask(Paradigm[complex]):
     Settings = CursorSettings
-    listens = (Control, Decision, Command, ErrP)
+    listens = (*Paradigm.listens, Decision, Command, ErrP)
     beeps = False
     instructions = ("Bring the white cursor into the ring.",)
 

@@ -9,7 +9,9 @@ from bci_rt.messages import OK
 from bci_rt.stream.places import places_of
 from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text
 
-_RADIUS, _ABOVE = 0.74, 0.1
+_RADIUS, _ABOVE = 0.82, 0.06
+# From Cz down to Fpz, T7 and Oz.
+_RIM_RAD = math.radians(72)
 _ADVICE_ONLY = ("noisy", "mains", "contact")
 
 
@@ -37,19 +39,18 @@ def trouble(quality: Mapping[str, str], most: int = 4) -> str:
 @lru_cache(maxsize=4)
 def _layout(names: tuple[str, ...]) -> tuple[dict[str, Point], float]:
     """Channels without a known place go in a grid: below the head, or on it if all are such."""
-    layout = {}
-    for name, (x, y, z) in places_of(names).items():
-        distance = 0.95 * _RADIUS * math.acos(min(1.0, z)) / (math.pi / 2) / (math.hypot(x, y) or 1)
+    layout, places = {}, places_of(names)
+    down = {name: math.acos(min(1.0, z)) for name, (_, _, z) in places.items()}
+    scale = 0.9 * _RADIUS / max(_RIM_RAD, *down.values(), 0)
+    for name, (x, y, _) in places.items():
+        distance = scale * down[name] / (math.hypot(x, y) or 1)
         layout[name] = (float(distance * x), float(_ABOVE + distance * y))
-    others = [name for name in names if name not in layout]
-    side = len(others) if layout else math.ceil(math.sqrt(len(others)))
-    step, top = (
-        (min(0.2, 2.4 / max(1, side)), -0.85)
-        if layout
-        else (1.0 / max(1, side), 0.6 - 0.5 / max(1, side))
-    )
-    for number, name in enumerate(others):
-        layout[name] = (step * (number % side - (side - 1) / 2), top - step * (number // side))
+    if others := [name for name in names if name not in layout]:
+        side = len(others) if layout else math.ceil(math.sqrt(len(others)))
+        step = min(0.2, 1.9 / side) if layout else 1.1 / side
+        top = -0.88 if layout else _ABOVE + step * (side - 1) / 2
+        for n, name in enumerate(others):
+            layout[name] = (step * (n % side - (side - 1) / 2), top - step * (n // side))
     points = list(layout.values())
     nearest = min((math.dist(a, b) for n, a in enumerate(points) for b in points[:n]), default=1.0)
     return layout, min(max(0.48 * nearest, 0.03), 0.11)

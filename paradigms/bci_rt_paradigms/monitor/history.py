@@ -12,11 +12,11 @@ from bci_rt.messages import BandPower
 from bci_rt.stream.ring import RingBuffer
 from bci_rt.stream.types import Block, FloatArray, Gap, StreamSpec
 
-SHOWN_S, POWERS_S = 5.0, 20.0
+SHOWN_S, POWERS_S = 5.0, 10.0
 _BAND_HZ, _MAINS_HZ = (1.0, 40.0), (50.0, 60.0)
 _DRAWN_HZ = 100
 _SPECTRUM_S, _HIGHEST_HZ = 4.0, 65.0
-_POWER_HOP_S = 0.125
+_POWER_HOP_S = 0.0625
 _LEAST_POWER_HZ = 27
 
 

@@ -4,7 +4,7 @@ import math
 
 from bci_rt.messages import Message, Status
 from bci_rt_paradigms.client.machine import Client, LinkSettings
-from bci_rt_paradigms.client.scene import Scene, Text
+from bci_rt_paradigms.client.scene import Scene, Text, shrunk
 from bci_rt_paradigms.monitor.head import head_map, trouble
 
 _GOOD_FOR_S, _SILENT_S = 1.5, 2.5
@@ -49,8 +49,7 @@ class SignalGate(Client):
             self.has_timed_out = self.is_done = True
 
     def scene(self, now: float) -> Scene:
-        finding = Text(
-            0, -0.78, self.problem or "All good", 0.06, "amber" if self.problem else "green"
-        )
+        head, colour = shrunk(head_map(self._quality), 0.85), "amber" if self.problem else "green"
         keys = "Fit the cap until all is green. Enter goes on without that, and Escape aborts."
-        return *head_map(self._quality), finding, Text(0, -0.94, keys, 0.05, "dim")
+        finding = Text(0, 0.92, self.problem or "All good", 0.06, colour)
+        return *head, finding, Text(0, -0.93, keys, 0.05, "dim")

@@ -84,6 +84,8 @@ def run_sitting(
             logger.info("serving: --rig %s --mqtt %s. Ctrl-C ends it.", settings.rig, settings.mqtt)
             while not stop.wait(0.2) and server.poll() is None:
                 pass
+            if not stop.is_set():
+                logger.warning("the server has ended (exit status %s).", server.returncode)
     return sitting
 
 

@@ -1,7 +1,5 @@
 """The cards that show the EEG itself: traces, spectra and band power."""
 
-from typing import Any
-
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox
@@ -12,7 +10,6 @@ from bci_rt_paradigms.views.cards import SERIES, Card, curve, plot
 
 _SPACINGS_UV = (25, 50, 100, 200, 500, 2000)
 _MOST_NAMES = 32
-_BANDS = ("alpha", "beta")
 
 
 def _chooser() -> QComboBox:
@@ -68,17 +65,15 @@ class Rhythms:
     """The spectra and the band power of two channels that the operator picks."""
 
     def __init__(self) -> None:
-        self.choosers = _chooser(), _chooser()
+        self.choosers, self.band = (_chooser(), _chooser()), _chooser()
         for box, colour in zip(self.choosers, SERIES, strict=False):
             box.setStyleSheet(f"color: {COLOURS[colour]}")
-        spectra, powers = plot((2, 65), (-20, 30)), plot((-POWERS_S, 0), (-100, 150))
+        spectra, powers = plot((2, 65), (-20, 30)), plot((-POWERS_S, 0), (-12, 10))
         self.spectra = Card("Spectra, dB by Hz; grey: median", spectra, *self.choosers)
-        self.powers = Card("Kalman band power, % of baseline: alpha; beta dotted", powers)
+        self.powers = Card("Kalman band power, dB over its baseline", powers, self.band)
         curve(powers, "line").setData([-POWERS_S, 0], [0, 0])
         self.spectrum_curves = [curve(spectra, colour) for colour in ("dim", *SERIES[:2])]
-        self.power_curves: dict[tuple[int, str], Any] = {
-            (n, band): curve(powers, SERIES[n], band == "beta") for n in (0, 1) for band in _BANDS
-        }
+        self.power_curves = [curve(powers, colour) for colour in SERIES[:2]]
         self._shown: SignalHistory | None = None
 
     def refresh_spectra(self, history: SignalHistory) -> None:
@@ -91,12 +86,15 @@ class Rhythms:
     def refresh_powers(self, history: SignalHistory) -> None:
         if not history.powers:
             return
-        bands, picked = history.powers[0].bands, self._picked(history)
+        if not self.band.count():
+            self.band.addItems(history.powers[0].bands)
+        band = min(self.band.currentIndex(), len(history.powers[0].bands) - 1)
+        picked = self._picked(history)
         times_s = np.array([each.time for each in history.powers]) - history.newest_time
-        percent = np.array([each.erd_percent[:, picked] for each in history.powers]).clip(max=300)
-        for (n, band), item in self.power_curves.items():
-            if band in bands:
-                item.setData(times_s, percent[:, bands.index(band), n], connect="finite")
+        percent = np.array([each.erd_percent[band, picked] for each in history.powers])
+        decibels = 10 * np.log10(np.maximum(1 + percent / 100, 1e-3))
+        for item, row in zip(self.power_curves, decibels.T, strict=True):
+            item.setData(times_s, row, connect="finite")
 
     def _picked(self, history: SignalHistory) -> list[int]:
         if history is not self._shown:

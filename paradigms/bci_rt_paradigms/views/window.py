@@ -1,6 +1,7 @@
 """What every window does: turn its session, pass on keys, and end with it."""
 
 import math
+import sys
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer
@@ -54,6 +55,7 @@ class SessionWindow(QWidget):
         super().__init__()
         self.session = session
         self.failure: BaseException | None = None
+        self._usual_hook = sys.excepthook
         self.setWindowTitle(f"bci-rt {title}, rig {session.settings.rig}")
         self.setStyleSheet(_STYLE)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
@@ -65,22 +67,26 @@ class SessionWindow(QWidget):
     def start(self) -> None:
         (self.showFullScreen if self.session.settings.fullscreen else self.show)()
         self.activateWindow()
+        sys.excepthook = self._fail
         self._timer.start()
 
     def halt(self) -> None:
         self._timer.stop()
+        sys.excepthook = self._usual_hook
         self.close()
 
     def draw(self, now: float, labels: list[str]) -> None:
         """With `labels`, markers are waiting for this frame."""
 
     def turn(self) -> None:
-        try:
-            self.session.turn(self.draw)
-        except BaseException as error:  # noqa: BLE001 (Qt would print it, and go on)
-            self.failure = error
-        if self.session.is_over or self.failure is not None:
+        self.session.turn(self.draw)
+        if self.session.is_over:
             self.halt()
+
+    def _fail(self, kind: object, error: BaseException, trace: object) -> None:
+        """Qt would print an exception in a slot, even that of Ctrl-C, and go on."""
+        self.failure = self.failure or error
+        self.halt()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_F11:

@@ -23,6 +23,10 @@ COMMANDS = [
     "evaluate",
     "recipes",
     "datasets",
+    "calibrate",
+    "paradigm",
+    "monitor",
+    "drive",
 ]
 HEAVY = {"numpy", "scipy", "numba", "sklearn", "mne", "pylsl", "aiomqtt", "amqtt", "pyriemann"}
 
