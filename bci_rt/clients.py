@@ -20,12 +20,15 @@ ClientSettings = Mapping[str, Any] | None
 
 @dataclass(frozen=True)
 class Sitting:
-    """What `calibrate` made. `is_loaded` tells whether the rig's server has taken the model."""
+    """What `calibrate` made. `is_loaded` tells whether the rig's server has taken the model.
+
+    There is no `report` if the trials are too few to hold some out twice over.
+    """
 
     model: "Model"
     model_file: Path
     recording: Path
-    report: Path
+    report: Path | None
     is_loaded: bool
 
 

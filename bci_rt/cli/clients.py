@@ -225,8 +225,9 @@ def calibrate(
         from bci_rt.cli.verdict import describe_model
 
         nonlocal is_finished
-        lines = describe_model(sitting.model, sitting.model_file), f"report      {sitting.report}"
-        print(printable("\n".join([*lines, f"recording   {sitting.recording}"])), flush=True)
+        lines = [describe_model(sitting.model, sitting.model_file)]
+        lines += [f"report      {sitting.report or 'none'}", f"recording   {sitting.recording}"]
+        print(printable("\n".join(lines)), flush=True)
         is_finished = True
         stop.be_gentle()
 

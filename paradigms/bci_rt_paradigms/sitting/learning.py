@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 def learn(
     file: Path, stem: Path, classes: Sequence[str], recipe: str | PathLike[str], force: bool
-) -> tuple[bci_rt.Model, Path, Path]:
+) -> tuple[bci_rt.Model, Path, Path | None]:
     """The model, its file and the report. A model at chance leaves only the report."""
     logger.info("3/4 training, and writing the report")
     model_file, report = Path(f"{stem}.model"), Path(f"{stem}.html")
@@ -43,4 +43,4 @@ def learn(
         kept = f"{file} and {report}" if failure is None else file
         raise UserError(f"{error}\nThe sitting is kept in {kept}.") from error
     bci_rt.save_model(model, model_file)
-    return model, model_file, report
+    return model, model_file, report if failure is None else None
