@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from bci_rt.offline.catalogue import recipes as recipes
     from bci_rt.offline.datasets import fetch_dataset as fetch_dataset
     from bci_rt.offline.decode import decode as decode
+    from bci_rt.offline.export import export as export
     from bci_rt.offline.info import info as info
     from bci_rt.server.check import ChannelCheck as ChannelCheck
     from bci_rt.server.check import SignalCheck as SignalCheck
@@ -46,6 +47,8 @@ if TYPE_CHECKING:
     from bci_rt.server.emulate import emulate as emulate
     from bci_rt.server.replay import replay as replay
     from bci_rt.server.serve import serve as serve
+    from bci_rt.stream.playback import Mischief as Mischief
+    from bci_rt.stream.reading import File as File
     from bci_rt.stream.recording import ArrayRecording as ArrayRecording
     from bci_rt.stream.recording import Recording as Recording
     from bci_rt.stream.recording import open_recording as open_recording
@@ -85,12 +88,15 @@ _EXPORTS = {
     "offline.catalogue": ["recipe_text", "recipes"],
     "offline.datasets": ["fetch_dataset"],
     "offline.decode": ["decode"],
+    "offline.export": ["export"],
     "offline.info": ["info"],
     "server.check": ["ChannelCheck", "SignalCheck", "check"],
     "server.doctor": ["Finding", "doctor"],
     "server.emulate": ["emulate"],
     "server.replay": ["replay"],
     "server.serve": ["serve"],
+    "stream.playback": ["Mischief"],
+    "stream.reading": ["File"],
     "stream.recording": ["ArrayRecording", "Recording", "open_recording"],
     "stream.source": ["Condition", "Source", "open_source"],
     "stream.types": ["Block", "Channel", "Gap", "Marker", "StreamSpec"],

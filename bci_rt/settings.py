@@ -1,6 +1,5 @@
 """Settings as validated values, from arguments, source options or TOML files."""
 
-import codecs
 import json
 import logging
 import tomllib
@@ -13,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from bci_rt.errors import UserError, listing, suggestion
+from bci_rt.text import WINDOWS_TOO, unicode_encoding
 
 logger = logging.getLogger(__name__)
 
@@ -86,6 +86,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
+    with suppress(OSError, ValueError):
+        # In the Japanese code page, half of a character can be a backslash.
+        return tomllib.loads(path.read_text("cp932"))
     try:
         # Text that is pasted from a web page brings no-break spaces, which look like any other.
         return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
@@ -108,15 +111,11 @@ def read_text(path: Path) -> str:
 
 
 def _decode(content: bytes, path: Path) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be")
     try:
-        return content.decode("utf-8-sig")
+        return content.decode(named := unicode_encoding(content))
     except UnicodeDecodeError:
-        text = content.decode("cp1252")
+        if named != "utf-8-sig":
+            raise
+        text = content.decode(named, WINDOWS_TOO)
         logger.warning("%s is not UTF-8; it was read as Windows-1252. Save it as UTF-8.", path)
         return text

@@ -9,6 +9,7 @@ import typer
 
 import bci_rt
 from bci_rt.cli import options
+from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import INTERRUPTED, printable, progress, stoppable
 from bci_rt.errors import UserError
 
@@ -46,7 +47,9 @@ Trials = Annotated[
 ]
 
 
+@reads_files
 def train(
+    read: Reader,
     files: options.Files,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
@@ -80,7 +83,7 @@ def train(
         from bci_rt.cli.verdict import describe_model
 
         model = bci_rt.train(
-            options.expanded(files),
+            read(files),
             classes,
             rest=rest,
             recipe=recipe,
@@ -88,7 +91,7 @@ def train(
             force=force,
             progress=show,
             false_per_minute=false_per_minute,
-            prior=options.expanded(prior or []),
+            prior=read(prior or []),
             n_trials=trials,
             classifier=classifier,
             false_alarms=_share(false_alarms),
@@ -97,7 +100,9 @@ def train(
     print(printable(describe_model(model, output)))
 
 
+@reads_files
 def evaluate(
+    read: Reader,
     files: options.Files,
     classes: Classes = None,
     rest: Rest = None,
@@ -167,13 +172,13 @@ def evaluate(
         from bci_rt.evaluation.tables import to_csv
 
         found = bci_rt.evaluate(
-            {name: options.expanded(some) for name, some in sets.items()},
+            {name: read(some) for name, some in sets.items()},
             classes,
             rest=rest,
             recipe=recipes,
             window_s=window,
             false_per_minute=false_per_minute,
-            prior=options.expanded(prior or []),
+            prior=read(prior or []),
             n_trials=trials,
             split=split,
             n_folds=folds,

@@ -1,13 +1,18 @@
 """The commands that run until they are stopped: demo, replay and serve."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import bci_rt
 from bci_rt.cli import options
+from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import progress, stoppable
+
+
+def _fault(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="To test a client")
 
 
 def demo(
@@ -32,7 +37,9 @@ def demo(
         bci_rt.demo(duration, headless=headless, seed=seed, task=task)
 
 
+@reads_files
 def replay(
+    read: Reader,
     files: options.Files,
     name: Annotated[
         str, typer.Option("--name", metavar="NAME", help="The streams are NAME and NAME.markers.")
@@ -43,14 +50,26 @@ def replay(
         float, typer.Option(metavar="S", min=0, help="Wait this long for a first reader.")
     ] = 20.0,
     lsl_network: options.LslNetwork = False,
+    start: Annotated[float, typer.Option(metavar="S", help="Begin here in each file.")] = 0.0,
+    end: Annotated[float | None, typer.Option("--stop", metavar="S", help="End here.")] = None,
+    block: Annotated[int | None, _fault("N", "Samples in a block. By default 1/32 s.")] = None,
+    jitter: Annotated[float | None, _fault("S", "Each block is late by up to this.")] = None,
+    loss: Annotated[float | None, _fault("SHARE", "Drop this share of the blocks.")] = None,
+    stall: Annotated[float | None, _fault("S", "Send nothing for this long, then all.")] = None,
+    stall_every: Annotated[float | None, _fault("S", "Mean time between stalls: 10.")] = None,
+    seed: Annotated[int | None, _fault("N", "For other faults than those of seed 0.")] = None,
 ) -> None:
     """Play recordings as pseudo-live LSL streams.
 
     Example: bci-rt replay S042R12.edf --name amp
     """
+    faults = options.given(
+        block_samples=block, jitter_s=jitter, loss=loss, stall_s=stall, stall_every_s=stall_every,
+        seed=seed,
+    )  # fmt: skip
     with stoppable(0) as stop, progress("replaying") as show:
         bci_rt.replay(
-            options.expanded(files),
+            read(files),
             name,
             speed=speed,
             loop=loop,
@@ -58,6 +77,9 @@ def replay(
             lsl_network=lsl_network,
             stop=stop,
             progress=show,
+            start_s=start,
+            stop_s=end,
+            mischief=bci_rt.Mischief.parse(faults, "replay"),
         )
 
 

@@ -24,6 +24,7 @@ for command in (
     learning.evaluate,
     learning.recipes,
     recordings.decode,
+    recordings.export,
     live.replay,
     live.serve,
     clients.calibrate,

@@ -19,13 +19,9 @@ def _engine_option(flag: str, metavar: str, text: str, default: str) -> Any:
     )
 
 
-File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="An XDF, EDF, BDF, GDF, FIF or BrainVision file.")
-]
-Files = Annotated[
-    list[Path],
-    typer.Argument(metavar="FILE...", help="XDF, EDF, BDF, GDF, FIF or BrainVision files."),
-]
+_FORMATS = "EDF, BDF, GDF, XDF, FIF, BrainVision, EEGLAB, BCI2000, a table, .mat or .npz."
+File = Annotated[Path, typer.Argument(metavar="FILE", help=_FORMATS)]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FORMATS)]
 Models = Annotated[
     list[Path] | None, typer.Option("--model", metavar="MODEL", help="A file made by train.")
 ]

@@ -1,14 +1,18 @@
-"""The commands that work on files: info and decode."""
+"""The commands that work on files: info, decode and export."""
 
 import json
 import sys
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 import bci_rt
 from bci_rt.cli import options
+from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import INTERRUPTED, printable, progress, stoppable
 from bci_rt.errors import UserError, listing
 
@@ -16,7 +20,9 @@ if TYPE_CHECKING:
     from bci_rt.offline.info import RecordingInfo
 
 
+@reads_files
 def info(
+    read: Reader,
     file: options.File,
     as_json: options.Json = False,
 ) -> None:
@@ -25,7 +31,7 @@ def info(
     Example: bci-rt info S042R04.edf
     """
     with stoppable(INTERRUPTED), progress("reading"):
-        found = bci_rt.info(file)
+        found = bci_rt.info(read([file])[0])
     print(json.dumps(asdict(found)) if as_json else printable(_describe_recording(found)))
 
 
@@ -46,7 +52,9 @@ def _describe_recording(found: "RecordingInfo") -> str:
     return "\n".join([*lines, "", f"events: {listing(events, 100)}"])
 
 
+@reads_files
 def decode(
+    read: Reader,
     file: options.File,
     model: options.Models = None,
     hop: options.Hop = None,
@@ -67,10 +75,44 @@ def decode(
     display = nullcontext(lambda share: None) if sys.stdout.isatty() else progress("decoding")
     with stoppable(INTERRUPTED), display as show:
         settings = bci_rt.EngineSettings.parse(flags, "decode")
-        recording = bci_rt.open_recording(file)
+        recording = bci_rt.open_recording(read([file])[0])
         duration_s = recording.n_samples / recording.spec.rate_hz
         for number, message in enumerate(bci_rt.decode(recording, model or (), settings)):
             sys.stdout.write(message.to_json() + "\n")
             if number % 256 == 0:
                 show(message.time / duration_s)
         sys.stdout.flush()
+
+
+@reads_files
+def export(
+    read: Reader,
+    file: options.File,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="OUT", help="A .edf, .fif or .csv, or a BIDS folder."
+        ),
+    ],
+    file_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format", metavar="NAME", help="edf, fif, csv or bids.", show_default="OUT's"
+        ),
+    ] = None,
+    subject: Annotated[str, typer.Option(metavar="LABEL", help="For BIDS.")] = "01",
+    task: Annotated[str, typer.Option(metavar="LABEL", help="For BIDS.")] = "bci",
+    session: Annotated[str | None, typer.Option(metavar="LABEL", help="For BIDS.")] = None,
+    run: Annotated[int | None, typer.Option(metavar="N", min=0, help="For BIDS.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace what is there.")] = False,
+) -> None:
+    """Write a recording, with its events, as EDF+, FIF, CSV or BIDS.
+
+    Example: bci-rt export run1.xdf -o run1.edf
+    """
+    with stoppable(INTERRUPTED), progress("exporting"):
+        written = bci_rt.export(
+            read([file])[0], output, file_format,
+            subject=subject, task=task, session=session, run=run, overwrite=force,
+        )  # fmt: skip
+    print(printable(str(written)))

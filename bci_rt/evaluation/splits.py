@@ -12,6 +12,7 @@ from bci_rt.errors import UserError, listing
 from bci_rt.evaluation.jobs import Fold
 from bci_rt.model.recipe import RecipeSettings
 from bci_rt.stream.labels import REST
+from bci_rt.stream.reading import File
 from bci_rt.stream.recording import Recording, RecordingLike, open_recording
 from bci_rt.stream.types import Block
 from bci_rt.training.people import person_of
@@ -35,12 +36,13 @@ class Entry:
 
 def open_entries(files: RecordingLike | Sequence[RecordingLike]) -> list[Entry]:
     listed = [files] if isinstance(files, str) or not isinstance(files, Sequence) else files
-    return [
-        Entry(
-            Path(file).resolve() if isinstance(file, str | PathLike) else file, open_recording(file)
-        )
-        for file in listed
-    ]
+    return [Entry(_from_anywhere(file), open_recording(file)) for file in listed]
+
+
+def _from_anywhere(file: RecordingLike) -> RecordingLike:
+    if isinstance(file, File):
+        return file.resolved()
+    return Path(file).resolve() if isinstance(file, str | PathLike) else file
 
 
 def refuse_copies(entries: Sequence[Entry]) -> None:
@@ -64,7 +66,10 @@ def by_person(entries: Sequence[Entry], across: bool = False) -> dict[str, list[
     """Names that tell nothing are one person's; `across` people, folders or files are."""
     people = [person_of(entry.name) for entry in entries]
     if not all(people) and across:
-        folders = [str(each.file.parent) if isinstance(each.file, Path) else "" for each in entries]
+        folders = [
+            str(Path(each.file).parent) if isinstance(each.file, PathLike) else ""
+            for each in entries
+        ]
         people = [Path(folder).name for folder in folders]
         if len(set(people)) != len(set(folders)) or len(set(folders)) == 1:
             people = [f"{number}: {entry.name}" for number, entry in enumerate(entries, 1)]

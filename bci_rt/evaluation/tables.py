@@ -7,8 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from bci_rt.evaluation.results import Accuracy, Control, Evaluation, Interval, Result
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+from bci_rt.text import inert
 
 
 @dataclass(frozen=True)
@@ -67,10 +66,7 @@ def to_csv(evaluation: Evaluation) -> str:
     text = io.StringIO()
     lines: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
     for cells in lines:
-        csv.writer(text).writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-            for cell in cells
-        )
+        csv.writer(text).writerow(inert(cell) if isinstance(cell, str) else cell for cell in cells)
     return text.getvalue()
 
 

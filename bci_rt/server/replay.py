@@ -8,7 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from bci_rt.errors import UserError
-from bci_rt.stream.playback import Playback
+from bci_rt.stream.adjusted import excerpt
+from bci_rt.stream.playback import Mischief, Playback
 from bci_rt.stream.recording import RecordingLike, open_recordings
 from bci_rt.stream.types import Block, Marker
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
@@ -30,19 +31,23 @@ def replay(
     lsl_network: bool = False,
     stop: threading.Event | None = None,
     progress: Callable[[float], None] = lambda share: None,
+    start_s: float = 0.0,
+    stop_s: float | None = None,
+    mischief: Mischief | None = None,
 ) -> None:
     """Play files as the streams `name` and `name.markers`, until they end or `stop` is set.
 
     Playing starts when the first reader connects, so that it gets every sample, or after `wait_s`.
-    `progress` is told the share of the files that has been played.
+    `progress` is told the share of the files that has been played. `start_s` and `stop_s` apply to
+    each file.
     """
     if not name.strip() or not name.isprintable():
         raise UserError(f"the stream's name is {name!r}, but it must be printable text.")
     if lsl_network:
         open_to_network()
     stop = stop or threading.Event()
-    recordings = open_recordings(files)
-    playback = Playback(recordings, lsl_clock, speed, loop)
+    recordings = [excerpt(each, start_s, stop_s) for each in open_recordings(files)]
+    playback = Playback(recordings, lsl_clock, speed, loop, mischief)
     signal, markers = signal_outlet(name, playback.spec), marker_outlet(f"{name}.markers")
     logger.info(
         "streams '%s' (%d channels, %g Hz) and '%s.markers' are open.%s",
@@ -65,7 +70,8 @@ def replay(
                 progress(((n_played - 1) % n_total + 1) / n_total)
             elif isinstance(item, Marker):
                 markers.push_sample([item.label], item.time)
-    logger.info("played %d samples.", n_played)
+    dropped = f", and dropped {playback.n_dropped}" * bool(playback.n_dropped)
+    logger.info("played %d samples%s.", n_played, dropped)
     stop.wait(LINGER_S)
 
 

@@ -90,7 +90,7 @@ def find_columns(needed: Sequence[str], stream: StreamSpec) -> list[int]:
             f"the model needs channel{'s' if len(missing) > 1 else ''} {listing(missing)}, which "
             f"'{stream.name}' lacks (its EEG channels: {present}).\n"
             "If a live source only names them differently, give `serve` the names with "
-            "--cap or --channels; otherwise train on this cap."
+            "--cap or --channels (which also names a file's); otherwise train on this cap."
         )
     repeated = [name for name in needed if len(columns[_key(name)]) > 1]
     if repeated:
@@ -116,6 +116,31 @@ def rename_channels(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
         kind = "eeg" if is_electrode(name) else channel_type(name, channels[column].type)
         channels[column] = Channel(normalise_name(name), kind, channels[column].limits)
     return replace(stream, channels=tuple(channels))
+
+
+def named_by_user(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
+    """Names that a file has already pick its EEG. Others rename its channels, and `-` drops one."""
+    wanted = {_key(name) for name in names}
+    if wanted <= {_key(channel.name) for channel in stream.channels}:
+        is_all = len(wanted) == len(stream.channels) > len(stream.eeg_columns) > 0
+        return (
+            stream
+            if is_all
+            else replace(stream, channels=tuple(_picked(e, wanted) for e in stream.channels))
+        )
+    renamed = rename_channels(stream, names).channels
+    return replace(
+        stream,
+        channels=tuple(replace(e, type="misc") if e.name in ("", "-") else e for e in renamed),
+    )
+
+
+def _picked(channel: Channel, wanted: set[str]) -> Channel:
+    if _key(channel.name) in wanted:
+        return replace(
+            channel, type=channel_type(channel.name) if channel.type == "misc" else channel.type
+        )
+    return replace(channel, type="misc") if channel.type == "eeg" else channel
 
 
 def _key(name: str) -> str:

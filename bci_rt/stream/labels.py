@@ -3,6 +3,7 @@
 import re
 
 GRAZ_CUES = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
+UNKNOWN_CUE = "783"
 REST = "rest"
 FEEDBACK, STIMULUS = "feedback", "stimulus"
 

@@ -1,10 +1,16 @@
 """Recordings played against a clock, as if an amplifier were sending them."""
 
+import math
+import random
 import time
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+from pydantic import Field
+
 from bci_rt.errors import UserError, listing
-from bci_rt.stream.recording import Recording, play
+from bci_rt.settings import Settings
+from bci_rt.stream.recording import Recording, interleaved
 from bci_rt.stream.types import Block, Gap, Item, Marker
 
 SPEED_RANGE = (0.1, 1000.0)
@@ -12,6 +18,41 @@ _BLOCK_S = 1 / 32
 # LSL has no word for a gap. Receivers see one as a step in the time stamps of at least this.
 _PAUSE_AT_GAP_S = 0.25
 _SEEN_EXACT_S = 1.1
+
+
+class Mischief(Settings):
+    """How a real amplifier's link misbehaves. The samples that do come keep their true times."""
+
+    block_samples: int | None = Field(default=None, ge=1, le=1_000_000)
+    jitter_s: float = Field(default=0.0, ge=0, le=60)
+    """Each block is late by up to this."""
+    loss: float = Field(default=0.0, ge=0, lt=1)
+    """The share of blocks that never come."""
+    stall_s: float = Field(default=0.0, ge=0, le=3600)
+    """Nothing comes for this long, and then all of it."""
+    stall_every_s: float = Field(default=10.0, gt=0)
+    """The mean time between stalls."""
+    seed: int = Field(default=0, ge=0)
+
+
+class _Link:
+    """Decides when each block arrives. Each fault has random numbers of its own."""
+
+    def __init__(self, mischief: Mischief) -> None:
+        self._mischief, self._stall_at = mischief, math.nan
+        self._jitter, self._loss, self._stalls = (
+            random.Random(3 * mischief.seed + n) for n in range(3)
+        )
+
+    def arrival(self, due: float) -> float | None:
+        """None if the block is lost."""
+        m = self._mischief
+        if math.isnan(self._stall_at) or due >= self._stall_at + m.stall_s:
+            self._stall_at = due + self._stalls.uniform(0.5, 1.5) * m.stall_every_s
+        arrival = due + self._jitter.uniform(0, m.jitter_s)
+        if due >= self._stall_at:
+            arrival = max(arrival, self._stall_at + m.stall_s)
+        return None if self._loss.random() < m.loss else arrival
 
 
 class Playback:
@@ -27,6 +68,7 @@ class Playback:
         clock: Callable[[], float],
         speed: float = 1.0,
         loop: bool = False,
+        mischief: Mischief | None = None,
     ) -> None:
         if not SPEED_RANGE[0] <= speed <= SPEED_RANGE[1]:
             raise UserError(
@@ -36,6 +78,8 @@ class Playback:
         _check_alike(recordings)
         self.spec = recordings[0].spec
         self._recordings, self._clock, self._speed, self._loop = recordings, clock, speed, loop
+        self._mischief = mischief or Mischief()
+        self.n_dropped = 0
         self._items = self._stamped_items()
         self._waiting: tuple[float, Item] | None = None
 
@@ -53,17 +97,30 @@ class Playback:
         self._items, self._waiting = iter(()), None
 
     def _stamped_items(self) -> Iterator[tuple[float, Item]]:
-        origin = due = self._clock()
-        block_samples = max(1, round(_BLOCK_S * self.spec.rate_hz * max(1.0, self._speed / 8)))
+        origin = due = math.nan
+        usual = max(1, round(_BLOCK_S * self.spec.rate_hz * max(1.0, self._speed / 8)))
+        block_samples, link, n_lost = (
+            self._mischief.block_samples or usual,
+            _Link(self._mischief),
+            0,
+        )
         for number, recording in enumerate(self._sequence()):
             if number:
                 origin = due + _PAUSE_AT_GAP_S
                 yield due, Gap()
-            for item in play(recording, block_samples):
+            for item in interleaved(_recut(recording, block_samples), recording.events):
+                if math.isnan(origin):
+                    # Only now, since finding the first sample may have taken a while.
+                    origin = due = self._clock()
                 if isinstance(item, Block):
                     times = origin + item.times / self._speed
                     due = times.item(-1)
-                    yield due, Block(item.samples, times)
+                    if (arrival := link.arrival(due)) is None:
+                        n_lost, self.n_dropped = n_lost + len(times), self.n_dropped + len(times)
+                        continue
+                    yield from [(due, Gap(n_lost))] * bool(n_lost)
+                    yield arrival, Block(item.samples, times)
+                    n_lost = 0
                 elif isinstance(item, Marker):
                     stamp = origin + item.time / self._speed
                     yield stamp, Marker(stamp, item.label, item.duration_s / self._speed)
@@ -77,6 +134,26 @@ class Playback:
         yield from self._recordings
         while self._loop:
             yield from self._recordings
+
+
+def _recut(recording: Recording, size: int) -> Iterator[Block | Gap]:
+    """Blocks of just that size, but for the last one before a gap or the end."""
+    left: list[Block] = []
+    for piece in recording.blocks():
+        if isinstance(piece, Gap):
+            yield from left
+            yield piece
+            left = []
+            continue
+        samples, times = piece.samples, piece.times
+        if left:
+            samples, times = np.vstack((left[0].samples, samples)), np.append(left[0].times, times)
+        n_whole = len(times) // size * size
+        yield from (
+            Block(samples[n : n + size], times[n : n + size]) for n in range(0, n_whole, size)
+        )
+        left = [Block(samples[n_whole:], times[n_whole:])] * (n_whole < len(times))
+    yield from left
 
 
 def sleep_until(due: float, clock: Callable[[], float], timeout_s: float) -> bool:

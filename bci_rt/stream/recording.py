@@ -11,26 +11,13 @@ import numpy as np
 
 from bci_rt.errors import UserError, listing
 from bci_rt.plugins import load_plugin, plugin_names
+from bci_rt.stream.adjusted import Adjusted
+from bci_rt.stream.reading import File, ReadOptions
+from bci_rt.stream.true_labels import with_true_labels
 from bci_rt.stream.types import Block, FloatArray, Gap, Item, Marker, StreamSpec
+from bci_rt.stream.types import Recording as Recording
 
-_HEAD_BYTES = 256
-
-
-class Recording(Protocol):
-    """Signal and events, with times in seconds from the first sample."""
-
-    @property
-    def spec(self) -> StreamSpec: ...
-
-    @property
-    def n_samples(self) -> int: ...
-
-    @property
-    def events(self) -> Sequence[Marker]:
-        """In order of time."""
-
-    def blocks(self) -> Iterator[Block | Gap]:
-        """The whole signal, in pieces of a size that suits the reader."""
+_HEAD_BYTES = 512
 
 
 @runtime_checkable
@@ -66,18 +53,33 @@ class ArrayRecording:
 
 @dataclass(frozen=True)
 class FileFormat:
-    """A reader. `recognises` is given the file's path and its first bytes."""
+    """A reader. `recognises` is given the file's path and its first bytes.
+
+    One with `read_with` is also given the user's options. Names and the rate are applied for any.
+    """
 
     title: str
     recognises: Callable[[Path, bytes], bool]
     read: Callable[[Path], Recording]
+    read_with: Callable[[Path, ReadOptions], Recording] | None = None
+    is_last_resort: bool = False
+
+    @classmethod
+    def with_options(
+        cls,
+        title: str,
+        recognises: Callable[[Path, bytes], bool],
+        read: Callable[[Path, ReadOptions], Recording],
+        is_last_resort: bool = False,
+    ) -> "FileFormat":
+        return cls(title, recognises, lambda path: read(path, ReadOptions()), read, is_last_resort)
 
 
 def open_recording(file: RecordingLike) -> Recording:
     """Open a file by its content. A recording that is already open is returned as it is."""
     if not isinstance(file, str | PathLike):
         return file
-    path = Path(file)
+    path, options = Path(file), file.options if isinstance(file, File) else ReadOptions()
     try:
         with path.open("rb") as opened:
             head = opened.read(_HEAD_BYTES)
@@ -85,13 +87,39 @@ def open_recording(file: RecordingLike) -> Recording:
         raise UserError(f"cannot read {path}: {error.strerror}.") from error
     if not head:
         raise UserError(f"{path} is empty.")
+    found = next((each for each in _formats() if each.recognises(path, head)), None)
+    if found is None:
+        raise unknown_format(path)
+    recording = found.read_with(path, options) if found.read_with else found.read(path)
+    events = recording.events
+    if options.labels:
+        events = with_true_labels(events, path, options.labels)
+    is_renamed = options.channels is not None and not getattr(recording, "is_named", False)
+    if (
+        is_renamed
+        or events is not recording.events
+        or options.rate_hz not in (None, recording.spec.rate_hz)
+    ):
+        return Adjusted(
+            recording, options.rate_hz, options.channels if is_renamed else None, events
+        )
+    return recording
+
+
+def unknown_format(path: Path) -> UserError:
+    known = listing(each.title for each in _formats())
+    return UserError(f"{path} is not a recording in a known format ({known}).")
+
+
+def sibling(path: Path, suffix: str) -> Path | None:
+    """The file of the same stem with that suffix, in either letter case."""
+    files = (path.with_suffix(each) for each in (suffix, suffix.upper()))
+    return next((file for file in files if file.is_file()), None)
+
+
+def _formats() -> list[FileFormat]:
     formats: list[FileFormat] = [load_plugin("format", name) for name in plugin_names("format")]
-    for file_format in formats:
-        if file_format.recognises(path, head):
-            return file_format.read(path)
-    raise UserError(
-        f"{path} is not a recording in a known format ({listing(each.title for each in formats)})."
-    )
+    return sorted(formats, key=lambda each: each.is_last_resort)
 
 
 def open_recordings(files: RecordingLike | Sequence[RecordingLike]) -> list[Recording]:
@@ -105,15 +133,23 @@ def open_recordings(files: RecordingLike | Sequence[RecordingLike]) -> list[Reco
 
 def play(recording: Recording, block_samples: int) -> Iterator[Item]:
     """A recording as a source would give it: small blocks, each marker ahead of its samples."""
-    markers = deque(recording.events)
-    for piece in recording.blocks():
-        if isinstance(piece, Gap):
-            yield piece
-            continue
-        for start in range(0, len(piece.times), block_samples):
-            cut = slice(start, start + block_samples)
-            block = Block(piece.samples[cut], piece.times[cut], piece.received)
-            while markers and markers[0].time <= block.times[-1]:
-                yield markers.popleft()
-            yield block
+
+    def pieces() -> Iterator[Block | Gap]:
+        for piece in recording.blocks():
+            if isinstance(piece, Gap):
+                yield piece
+                continue
+            for start in range(0, len(piece.times), block_samples):
+                cut = slice(start, start + block_samples)
+                yield Block(piece.samples[cut], piece.times[cut], piece.received)
+
+    return interleaved(pieces(), recording.events)
+
+
+def interleaved(pieces: Iterator[Block | Gap], events: Sequence[Marker]) -> Iterator[Item]:
+    markers = deque(events)
+    for piece in pieces:
+        while isinstance(piece, Block) and markers and markers[0].time <= piece.times[-1]:
+            yield markers.popleft()
+        yield piece
     yield from markers

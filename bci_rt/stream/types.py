@@ -1,6 +1,8 @@
 """The values that sources and recordings hand to the engine."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,3 +67,20 @@ class Gap:
 
 
 Item = Block | Marker | Gap
+
+
+class Recording(Protocol):
+    """Signal and events, with times in seconds from the first sample."""
+
+    @property
+    def spec(self) -> StreamSpec: ...
+
+    @property
+    def n_samples(self) -> int: ...
+
+    @property
+    def events(self) -> Sequence[Marker]:
+        """In order of time."""
+
+    def blocks(self) -> Iterator[Block | Gap]:
+        """The whole signal, in pieces of a size that suits the reader."""

@@ -1,6 +1,7 @@
 """Getting to microvolts, also when the unit is missing or wrong."""
 
 import logging
+import unicodedata
 
 import numpy as np
 
@@ -21,6 +22,17 @@ _MOST_SPREAD_UV = 200_000.0
 def microvolts_per(unit: str) -> float:
     """The factor from a declared unit to microvolts. An unknown unit counts as microvolts."""
     return _MICROVOLTS_PER.get(unit.strip().casefold().removesuffix("s"), 1.0)
+
+
+def parse_unit(text: str) -> float | None:
+    """The factor to microvolts of a unit that a person wrote, or None if it is no unit."""
+    word = unicodedata.normalize("NFKC", text).strip().casefold().removesuffix("s")
+    if word in ("uv", "μv", "muv", "microvolt"):
+        return 1.0
+    try:
+        return float(word) if 0 < float(word) < np.inf else None
+    except ValueError:
+        return _MICROVOLTS_PER.get(word)
 
 
 def unit_correction(eeg_uv: FloatArray, name: str) -> float | None:
@@ -44,7 +56,8 @@ def unit_correction(eeg_uv: FloatArray, name: str) -> float | None:
     else:
         return 1.0
     logger.warning(
-        "'%s' has no unit or a wrong one: it would vary by %.2g µV. Its values are taken as %s.",
+        "'%s' has no unit or a wrong one: it would vary by %.2g µV. Its values are taken as %s."
+        " For a file, --unit says otherwise.",
         name,
         np.median(spread),
         meant,

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 from bci_rt.errors import UserError, listing, suggestion
 from bci_rt.model.recipe import RecipeSettings
-from bci_rt.stream.labels import GRAZ_CUES, REST, label_matches
+from bci_rt.stream.labels import GRAZ_CUES, REST, UNKNOWN_CUE, label_matches
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import Marker
 
 ClassesLike = str | Sequence[str] | Mapping[str, str] | None
 
 IGNORED = -1
-_ANY_CUE = {*GRAZ_CUES, "783"}
+_ANY_CUE = {*GRAZ_CUES, UNKNOWN_CUE}
 _REJECTED = "1023"
 _LEAD_S = 4.0
 
@@ -42,6 +42,11 @@ def resolve_classes(
     present = Counter(event.label for recording in recordings for event in recording.events)
     found = listing(f"{label} ({count}×)" for label, count in sorted(present.items()))
     pairs = _graz_pairs(list(present)) if classes is None else parse_classes(classes)
+    if not pairs and UNKNOWN_CUE in present:
+        raise UserError(
+            "the cues in these files are all 783, of unknown class, as in a competition's "
+            "evaluation set. Give the file with their true classes as --labels."
+        )
     if not pairs:
         raise UserError(
             f"no classes were given, and the files have no Graz cues (769 to 772). Their events: "

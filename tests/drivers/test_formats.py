@@ -111,7 +111,7 @@ def test_info_leaves_nan_out_and_is_exact_on_a_large_offset(run, tmp_path):
     ("spoil", "message"),
     [
         (lambda content: b"", "is empty"),
-        (lambda content: b"time,C3\n0,1\n", "not a recording in a known format"),
+        (lambda content: b"%PDF-1.7\n\xe2\x00\x01", "not a recording in a known format"),
         (lambda content: content[:300], "damaged or incomplete"),
         (lambda content: content[:2560], "damaged or incomplete|no samples"),
         (lambda content: content[:184] + b"x" * 100 + content[284:], "damaged or incomplete"),
@@ -123,8 +123,12 @@ def test_a_bad_file_is_explained(files, tmp_path, spoil, message):
         bci_rt.info(tmp_path / "bad.edf")
 
 
-def test_a_brainvision_header_without_its_data_names_the_file(run, tmp_path):
+def test_renamed_brainvision_files_are_found_and_missing_ones_named(run, tmp_path):
     header = write_brainvision(tmp_path, run)
+    (tmp_path / "new").mkdir()
+    for suffix in (".vhdr", ".eeg", ".vmrk"):
+        shutil.copy(header.with_suffix(suffix), tmp_path / "new" / f"b{suffix}")
+    assert len(bci_rt.open_recording(tmp_path / "new" / "b.vhdr").events) == len(run.events)
     shutil.move(tmp_path / "run.eeg", tmp_path / "elsewhere")
     with pytest.raises(UserError, match=r"run\.eeg"):
         bci_rt.open_recording(header)
@@ -138,7 +142,18 @@ def test_a_brainvision_header_without_its_data_names_the_file(run, tmp_path):
         ("mne_raw.fif", 1000, 7900, {"eeg": 32, "stim": 1}, 10, -23.5),
         ("mixed_rates.edf", 100, 11_000, {"eeg": 2}, 0, 0.0),
         ("utf8_annotations.edf", 200, 2000, {"eeg": 10, "ecg": 1}, 2, 100.0),
-        ("gdf2.gdf", 128, 49_673, {"eeg": 3, "eog": 3}, 280, -1.5),
+        ("gdf2.gdf", 128, 49_673, {"eeg": 3, "eog": 3}, 160, -1.5),
+        ("eeglab.set", 128, 1281, {"eeg": 3}, 6, -15.1),
+        ("bci2000.dat", 1000, 4880, {"eeg": 31, "eog": 1}, 1, -6.7),
+        ("minimal.xdf", 10, 9, {"eeg": 3}, 9, 192),
+        ("clock_resets.xdf", 100, 27_815, {"eeg": 8}, 175, 0.1),
+        ("empty_streams.xdf", 1, 10, {"misc": 1}, 1, 0),
+        ("emotivpro.csv", 128, 5, {"eeg": 14, "misc": 38}, 0, 17),
+        ("unicorn.csv", 250, 2312, {"eeg": 8, "misc": 9}, 0, 361_027.1),
+        ("openbci_v6.txt", 250, 22_490, {"eeg": 8, "misc": 14}, 0, 0),
+        ("openbci_v4.txt", 250, 2500, {"eeg": 8, "misc": 4}, 0, 2),
+        ("brainflow_daisy.csv", 125, 7500, {"eeg": 16, "misc": 14}, 0, 170),
+        ("openvibe.csv", 8, 12, {"eeg": 5, "misc": 1}, 3, 0),
         ("emotivpro.edf", 128, 12_800, {"eeg": 14, "misc": 46}, 0, 0.0),
         ("unicorn.bdf", 250, 81_361, {"eeg": 8, "stim": 1}, 0, 157_445.5),
     ],

@@ -1,9 +1,10 @@
 """An MNE `Raw` as a recording: typed channels, microvolts and events, read a piece at a time."""
 
+import bisect
 import logging
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,130 +15,127 @@ import numpy as np
 from bci_rt.errors import UserError
 from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
 from bci_rt.stream.labels import label_text
-from bci_rt.stream.types import Block, BoolArray, Channel, FloatArray, Gap, Marker, StreamSpec
-from bci_rt.stream.units import unit_correction
+from bci_rt.stream.limits import check_channels
+from bci_rt.stream.reading import ReadOptions
+from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
+from bci_rt_drivers.formats.bids import sidecar_events
+from bci_rt_drivers.formats.spool import Scratch
+from bci_rt_drivers.formats.stored import StoredRecording
 
 logger = logging.getLogger(__name__)
 
-_PIECE_S = 10.0
-_TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's own state in the higher ones.
-_BREAK = re.compile(r"New Segment|EDGE boundary|BAD_ACQ_SKIP|32766$")
 _WORTH_TELLING = re.compile(r"does not match the file size|truncat|Invalid tag|marker", re.I)
 
 
-def open_by_content(read_raw: Callable[..., Any], suffix: str, path: Path) -> Any:
-    """MNE's EDF-like readers insist on their suffix, unless they may load an open file whole."""
-    if path.suffix.lower() == suffix:
-        return read_raw(path)
-    with path.open("rb") as file:
-        return read_raw(file, preload=True)
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns MNE's warnings and errors into ours."""
+    # MNE logs to standard output, which belongs to a command's result.
+    mne.utils.logger.addFilter(silence := logging.Filter("nothing"))
+    try:
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
+            warnings.simplefilter("always")
+            yield
+    except UserError:
+        raise
+    except Exception as error:  # MNE's readers fail on damaged files in many different ways.
+        reason = str(error).strip() or type(error).__name__
+        raise UserError(f"cannot read {path}, which is damaged or incomplete: {reason}") from error
+    finally:
+        mne.utils.logger.removeFilter(silence)
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        level = logging.WARNING if _WORTH_TELLING.search(text) else logging.DEBUG
+        logger.log(level, "%s: %s", path.name, text)
 
 
-class MneRecording:
-    """`open_raw` is called with MNE's warnings and errors turned into ours."""
+def under_suffix(path: Path, suffix: str, scratch: Scratch) -> Path:
+    """MNE's readers insist on their suffix."""
+    return path if path.suffix == suffix else scratch.alias(path, f"recording{suffix}")
 
-    def __init__(self, path: Path, open_raw: Callable[[], Any]) -> None:
-        self._path = path
-        with self._reading():
-            self._raw = raw = open_raw()
-        self.n_samples = int(raw.n_times)
-        self._rate_hz = float(raw.info["sfreq"])
-        if not self.n_samples or not 0 < self._rate_hz < np.inf:
-            raise UserError(f"{path} has a header, but no samples.")
-        self._piece_samples = max(1, round(_PIECE_S * self._rate_hz))
-        declared = raw.get_channel_types()
-        types = [channel_type(*pair) for pair in zip(raw.ch_names, declared, strict=True)]
-        # MNE gives volts. It keeps the range and the unit's factor of EDF-like files to itself.
-        header = raw._raw_extras[0] if "physical_max" in raw._raw_extras[0] else {}
-        to_volts = np.asarray(header.get("units", np.ones(len(types))), dtype=np.float64)
-        is_voltage = np.isin(types, VOLTAGE_TYPES)
-        self._scale = np.where(is_voltage, 1e6, 1 / to_volts)
-        self._scale[is_voltage] *= self._unit_correction(np.equal(types, "eeg"))
-        limits: list[tuple[float, float] | None] = [None] * len(types)
-        if header:
-            ends = np.sort([header["physical_min"], header["physical_max"]], axis=0)
-            limits = [
-                (low, high) if low < high else None
-                for low, high in (ends * to_volts * self._scale).T.tolist()
-            ]
-        channels = map(Channel, map(normalise_name, raw.ch_names), types, limits)
-        self.spec = StreamSpec(path.name, self._rate_hz, tuple(channels))
-        events = self._annotations()
-        for column, kind in enumerate(types):
-            events += self._triggers(column) if kind == "stim" else []
-        self.events = sorted(events, key=lambda event: event.time)
 
-    def blocks(self) -> Iterator[Block | Gap]:
-        breaks = {
-            round(edge * self._rate_hz)
-            for event in self.events
-            if _BREAK.match(event.label)
-            for edge in (event.time, event.time + event.duration_s)
-        }
-        breaks = {start for start in breaks if 0 < start < self.n_samples}
-        starts = sorted(breaks.union(range(0, self.n_samples, self._piece_samples)))
-        for start, stop in zip(starts, [*starts[1:], self.n_samples], strict=True):
-            if start in breaks:
-                yield Gap()
-            yield Block(self._read(start, stop), np.arange(start, stop) / self._rate_hz)
+def events_of(path: Path, raw: Any) -> list[Marker]:
+    notes = raw.annotations
+    return sidecar_events(path) or [
+        Marker(float(onset - raw.first_time), label_text(text), float(duration))
+        for onset, text, duration in zip(
+            notes.onset, notes.description, notes.duration, strict=True
+        )
+    ]
 
-    def _read(self, start: int, stop: int) -> FloatArray:
-        with self._reading():
-            values = self._raw.get_data(start=start, stop=min(stop, self.n_samples))
-        return np.ascontiguousarray(values.T * self._scale)
 
-    def _pieces(self) -> Iterator[tuple[int, FloatArray]]:
-        for start in range(0, self.n_samples, self._piece_samples):
-            yield start, self._read(start, start + self._piece_samples)
+def from_raw(
+    path: Path,
+    raws: Sequence[Any],
+    options: ReadOptions,
+    *,
+    stored_volts: float = 1e-6,
+    order: Sequence[str] | None = None,
+    breaks: Mapping[int, int] | None = None,
+    keeping: object = None,
+) -> StoredRecording:
+    """Several `raws` are channels at different rates, the fastest first, to be put in `order`.
 
-    def _unit_correction(self, is_eeg: BoolArray) -> float:
-        """Judged on the first piece that varies, so that a cut-off file reads the same."""
-        if is_eeg.any():
-            for _, samples in self._pieces():
-                if factor := unit_correction(samples[:, is_eeg], self._path.name):
-                    return factor
-        return 1.0
+    `stored_volts` is what MNE takes the file's numbers for, and `keeping` must outlive the reading.
+    """
+    names = [name for raw in raws for name in raw.ch_names]
+    check_channels(path.name, len(names))
+    declared = [kind for raw in raws for kind in raw.get_channel_types()]
+    types = [channel_type(*pair) for pair in zip(names, declared, strict=True)]
+    to_volts, lows, highs = np.hstack([_calibration(raw, stored_volts) for raw in raws])
+    to_microvolts = 1e6 if options.unit is None else (options.microvolts_per_unit or 1) / to_volts
+    has_own_scale = "physical_max" in raws[0]._raw_extras[0]
+    scale = np.where(
+        np.isin(types, VOLTAGE_TYPES), to_microvolts, 1 / to_volts if has_own_scale else 1
+    )
+    limits = [
+        (low, high) if low < high else None
+        for low, high in zip(lows.tolist(), highs.tolist(), strict=True)
+    ]
+    channels = list(map(Channel, map(normalise_name, names), types, limits))
+    columns = list(range(len(names))) if order is None else [*map(names.index, order)]
+    spec = StreamSpec(path.name, float(raws[0].info["sfreq"]), tuple(channels[c] for c in columns))
 
-    def _annotations(self) -> list[Marker]:
-        notes = self._raw.annotations
-        return [
-            Marker(float(onset - self._raw.first_time), label_text(text), float(duration))
-            for onset, text, duration in zip(
-                notes.onset, notes.description, notes.duration, strict=True
-            )
-        ]
+    def read(start: int, stop: int, keeping: object = keeping) -> FloatArray:
+        with reading(path):
+            parts = [_held(raw, spec.rate_hz, start, stop) for raw in raws]
+        return parts[0].T if order is None else np.vstack(parts).T[:, columns]
 
-    def _triggers(self, column: int) -> list[Marker]:
-        """An event wherever a trigger channel changes to a code above its idle, lowest one."""
-        changes: list[tuple[int, int]] = []
-        previous = -1
-        for start, samples in self._pieces():
-            codes = np.rint(np.nan_to_num(samples[:, column])).astype(np.int64) & _TRIGGER_BITS
-            rows = np.flatnonzero(np.diff(codes, prepend=previous))
-            changes += zip((start + rows).tolist(), codes[rows].tolist(), strict=True)
-            previous = codes[-1]
-        idle = min(code for _, code in changes)
-        return [Marker(at / self._rate_hz, str(code)) for at, code in changes[1:] if code > idle]
+    n_samples = _readable(path, int(raws[0].n_times), read)
+    return StoredRecording(spec, n_samples, read, scale[columns], options.unit is not None, breaks)
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        # MNE logs to standard output, which belongs to a command's result.
-        mne.utils.logger.addFilter(silence := logging.Filter("nothing"))
+
+def _calibration(raw: Any, stored_volts: float) -> FloatArray:
+    """Volts a unit, and the lowest and highest volts. MNE keeps those of EDF and GDF to itself."""
+    header = raw._raw_extras[0]
+    if "physical_max" not in header:
+        return np.outer((stored_volts, 0.0, 0.0), np.ones(len(raw.ch_names)))
+    to_volts = np.asarray(header.get("units", np.ones(len(raw.ch_names))), dtype=np.float64)
+    ends = np.sort([header["physical_min"], header["physical_max"]], axis=0)
+    return np.vstack((to_volts, ends * to_volts))
+
+
+def _held(raw: Any, rate_hz: float, start: int, stop: int) -> FloatArray:
+    """A slower channel holds each value until its next one, which uses no later sample."""
+    if raw.info["sfreq"] == rate_hz:
+        return np.asarray(raw.get_data(start=start, stop=stop))
+    numbers = (np.arange(start, stop) * raw.info["sfreq"] / rate_hz + 1e-6).astype(np.int64)
+    return np.asarray(raw.get_data(start=numbers[0], stop=numbers[-1] + 1)[:, numbers - numbers[0]])
+
+
+def _readable(path: Path, n_claimed: int, read: Callable[[int, int], FloatArray]) -> int:
+    """How many of the samples that the header promises are there."""
+
+    def is_missing(number: int) -> bool:
         try:
-            with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
-                warnings.simplefilter("always")
-                yield
+            read(number, number + 1)
         except UserError:
-            raise
-        except Exception as error:  # MNE's readers fail on damaged files in many different ways.
-            reason = str(error).strip() or type(error).__name__
-            raise UserError(
-                f"cannot read {self._path}, which is damaged or incomplete: {reason}"
-            ) from error
-        finally:
-            mne.utils.logger.removeFilter(silence)
-        for warning in caught:
-            level = (
-                logging.WARNING if _WORTH_TELLING.search(str(warning.message)) else logging.DEBUG
-            )
-            logger.log(level, "%s: %s", self._path.name, warning.message)
+            return True
+        return False
+
+    if not n_claimed or not is_missing(n_claimed - 1):
+        return n_claimed
+    n_there = bisect.bisect_left(range(n_claimed), True, key=is_missing)
+    if not n_there:
+        read(0, 1)
+    logger.warning("%s is cut off: it has %d of its %d samples.", path.name, n_there, n_claimed)
+    return n_there

@@ -49,6 +49,14 @@ def walk(file: BinaryIO, file_size: int) -> Iterator[Chunk]:
         yield Chunk(tag, stream, start, position - start)
 
 
+def sample_count(chunk: Chunk, file: BinaryIO) -> int:
+    file.seek(chunk.start)
+    try:
+        return _count(file.read(min(chunk.size, 9)), 0)[0]
+    except (LookupError, struct.error):
+        raise CutShortError from None
+
+
 def numbers(content: bytes, n_channels: int) -> tuple[FloatArray, FloatArray]:
     """The times and values of a chunk of doubles in which every sample has its time stamp."""
     try:

@@ -78,10 +78,7 @@ class Contents:
 
     def _read_provenance(self, provenance: ElementTree.Element | None) -> None:
         if provenance is None:
-            raise UserError(
-                f"{self._path} is an XDF file of another program, and only those of `bci-rt serve "
-                "--record` can be read. Convert it to EDF or FIF."
-            )
+            raise CutShortError
         if int(provenance.findtext("recording_version", "")) > xdf.RECORDING_VERSION:
             raise UserError(f"{self._path} is from a later version of bci-rt. Upgrade to read it.")
         self.settings = dict(json.loads(provenance.findtext("settings", ""))["engine"])

@@ -182,6 +182,7 @@ class CursorTask(Paradigm[complex]):
         way = attempt.target - attempt.place
         is_wrong = abs(way - vector) > abs(way)
         attempt.steps[number], self._stepped_at = (self._move(vector), is_wrong), now
+        self._undone = 0j, -math.inf
         self._counts["steps"] += 1
         self._counts["wrong_steps"] += is_wrong
         truth = ("/error" if is_wrong else "/correct") if s.is_labelled else ""

@@ -27,6 +27,7 @@ COMMANDS = [
     "paradigm",
     "monitor",
     "drive",
+    "export",
 ]
 HEAVY = {"numpy", "scipy", "numba", "sklearn", "mne", "pylsl", "aiomqtt", "amqtt", "pyriemann"}
 

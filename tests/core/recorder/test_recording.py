@@ -170,11 +170,6 @@ def test_odd_text_stays_text(tmp_path, name, monkeypatch):
     assert [channel.name for channel in recording.spec.channels] == ["<C3> & ?", "µ"]
 
 
-def test_an_xdf_file_of_another_program_is_told_apart(data):
-    with pytest.raises(UserError, match="another program"):
-        bci_rt.open_recording(data / "formats" / "minimal.xdf")
-
-
 @posix
 @pytest.mark.parametrize(("how", "most_missing"), [(signal.SIGTERM, 0), (9, 256)])
 def test_at_most_the_last_second_is_missing(programs, name, tmp_path, how, most_missing):

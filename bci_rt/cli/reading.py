@@ -1,0 +1,58 @@
+"""The options for what a file does not say, which every command that reads one has."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import bci_rt
+from bci_rt.cli.options import expanded, given
+
+if TYPE_CHECKING:
+    from bci_rt.stream.reading import File
+
+Reader = Callable[[list[Path]], "list[File]"]
+
+# By its setting: the flag, its type, what it takes, and its help.
+_OPTIONS: dict[str, tuple[str, Any, str, str]] = {
+    "rate_hz": ("--rate", float, "HZ", "The sampling rate."),
+    "unit": ("--unit", str, "UNIT", "Of the EEG's numbers: V, mV, uV, nV or µV a count."),
+    "channels": ("--channels", str, "NAME,...", "Name the columns (- drops one), or pick the EEG."),
+    "stream": ("--stream", str, "NAME", "XDF: the signal's stream, by name, type or number."),
+    "variable": ("--variable", str, "NAME", ".mat, .npz: the signal's array."),
+    "events": ("--events", str, "NAME,...", "The columns, arrays or states with the events."),
+    "labels": ("--labels", list[Path], "FILE", "True classes of the cues 783, or their folder."),
+    "encoding": ("--encoding", str, "NAME", "A table's code page, if not Unicode or cp1252."),
+}
+_PANEL = "What a file does not say"
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command those options, as `read`: a function from paths to files that carry them."""
+
+    @wraps(command)
+    def with_options(**arguments: Any) -> None:
+        told = given(**{name: arguments.pop(name) for name in _OPTIONS})
+        command(
+            **arguments, read=lambda paths: [bci_rt.File(each, **told) for each in expanded(paths)]
+        )
+
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "read"]
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None, typer.Option(flag, metavar=takes, help=text, rich_help_panel=_PANEL)
+            ],
+        )
+        for name, (flag, kind, takes, text) in _OPTIONS.items()
+    ]
+    parameters = [*own, *added]
+    vars(with_options)["__signature__"] = inspect.Signature(parameters)
+    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_options

@@ -1,0 +1,201 @@
+"""From a file's time stamps and counter to its rate, its gaps and the places of its markers."""
+
+import logging
+from itertools import pairwise
+
+import numpy as np
+
+from bci_rt.errors import UserError
+from bci_rt.stream.types import FloatArray
+
+logger = logging.getLogger(__name__)
+
+_USUAL_HZ = (
+    100,
+    125,
+    128,
+    160,
+    200,
+    220,
+    250,
+    256,
+    300,
+    500,
+    512,
+    600,
+    1000,
+    1024,
+    1200,
+    2000,
+    2048,
+)
+_NEAR = 0.012
+# As live: with uneven stamps, this is the shortest loss that the clock alone is trusted to show.
+_LEAST_GAP_S = 0.1
+# Samples that came late, in a burst, have caught up within this.
+_CATCH_UP_S = 2.0
+_LONGEST_PAUSE_S = 86_400.0
+_KNOT_S = 5.0
+# A step of this many times the usual jitter is no jitter.
+_JITTERS = 10
+
+
+def filled(stamps: FloatArray) -> FloatArray | None:
+    """With those that are missing interpolated, or None if there are not two."""
+    known = np.flatnonzero(np.isfinite(stamps))
+    if len(known) < 2:
+        return None
+    return (
+        stamps
+        if len(known) == len(stamps)
+        else np.interp(np.arange(len(stamps)), known, stamps[known])
+    )
+
+
+def measured_rate(stamps: FloatArray) -> float | None:
+    """That between the gaps. None if the stamps do not rise."""
+    reach = max(1, min(len(stamps) // 4, 1000))
+    span = float(np.median(stamps[reach:] - stamps[:-reach]))
+    steps = np.diff(stamps)
+    if _is_even(steps):
+        span = reach * float(np.median(steps))
+    if not 0 < span < np.inf:
+        return None
+    edges = [0, *_jumps(stamps, reach / span), len(stamps)]
+    longest = max((stamps[a:b] for a, b in pairwise(edges)), key=len)
+    if len(longest) < 3:
+        return reach / span
+    slope = np.polyfit(np.arange(len(longest)), longest - longest[0], 1)[0]
+    return float(1 / slope) if slope > 0 else None
+
+
+def nominal_rate(name: str, stamps: FloatArray) -> float:
+    """A device's clock is a little off, and its files must still agree with each other."""
+    if (rate_hz := measured_rate(stamps)) is None:
+        raise UserError(f"the times in {name} do not rise, so they give no rate. Give --rate.")
+    if abs(rate_hz - round(rate_hz)) * len(stamps) < 0.1 * rate_hz and round(rate_hz):
+        return float(round(rate_hz))
+    usual = min(_USUAL_HZ, key=lambda each: abs(each - rate_hz))
+    nominal = float(usual if abs(usual / rate_hz - 1) < _NEAR else f"{rate_hz:.5g}")
+    if abs(nominal / rate_hz - 1) > 1e-3:
+        logger.warning(
+            "the times in %s give %.2f Hz, which is taken for %g Hz. --rate overrides that.",
+            name,
+            rate_hz,
+            nominal,
+        )
+    return nominal
+
+
+def find_breaks(
+    name: str, rate_hz: float, stamps: FloatArray | None, counter: FloatArray | None = None
+) -> dict[int, int]:
+    """The samples lost before each sample that follows a gap, or 0 if that is not known.
+
+    A counter is exact, but hides whole rounds of itself; those are left to the stamps.
+    """
+    breaks = {} if stamps is None else _jumps(stamps, rate_hz)
+    if counter is not None and (counted := _counted(counter)) is not None:
+        lost, one_round = counted
+        if stamps is not None and sum(lost.values()) > _most_lost(stamps, rate_hz):
+            # The counter is garbled: it shows where something is wrong, but not how much.
+            breaks = dict.fromkeys(lost, 0) | breaks
+        else:
+            breaks = lost | {at: n for at, n in breaks.items() if not n or n > one_round / 2}
+    if breaks:
+        logger.warning(
+            "%s has %d gaps, with about %d samples lost.", name, len(breaks), sum(breaks.values())
+        )
+    return breaks
+
+
+def sample_numbers(
+    stamps: FloatArray, breaks: dict[int, int], rate_hz: float, moments: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """For each moment, the sample at it, and how many seconds it lies outside that one's stretch.
+
+    The stamps are smoothed first, so that their jitter does not move a marker.
+    """
+    knots = []
+    for first, end in pairwise([0, *sorted(breaks), len(stamps)]):
+        parts = np.array_split(
+            np.arange(first, end), max(1, round((end - first) / rate_hz / _KNOT_S))
+        )
+        inner = [(part.mean(), stamps[part].mean()) for part in parts]
+        slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(inner)] or [1 / rate_hz]
+        knots += [(first, inner[0][1] - (inner[0][0] - first) * slopes[0]), *inner]
+        knots += [(end - 1, inner[-1][1] + (end - 1 - inner[-1][0]) * slopes[-1])]
+    numbers, times = np.array(knots).T
+    times = np.maximum.accumulate(times)
+    found = np.interp(moments, times, numbers)
+    is_in_gap = np.isin(np.floor(found) + 1, [*breaks]) & (found % 1 > 1e-6)
+    found = np.where(is_in_gap, np.floor(found), found)
+    outside_s = moments - np.interp(found, numbers, times)
+    is_outside = is_in_gap | (moments < times[0]) | (moments > times[-1])
+    return found, np.where(is_outside, outside_s, 0.0)
+
+
+def _most_lost(stamps: FloatArray, rate_hz: float) -> float:
+    return float((np.ptp(stamps) * (1 + _NEAR) + _CATCH_UP_S) * rate_hz - len(stamps))
+
+
+def _is_even(steps: FloatArray) -> bool:
+    low, middle, high = np.percentile(steps, [10, 50, 80])
+    return bool(middle > 0 and high - low < 0.01 * middle)
+
+
+def _jumps(stamps: FloatArray, rate_hz: float) -> dict[int, int]:
+    """A loss is a step in the stamps that the following ones do not make up for."""
+    if len(stamps) < 2:
+        return {}
+    excess = np.diff(stamps) - 1 / rate_hz
+    jitter_s = 0.0 if _is_even(np.diff(stamps)) else _JITTERS * np.percentile(np.abs(excess), 98)
+    least_s = max(0.5 / rate_hz, min(_LEAST_GAP_S, float(jitter_s)))
+    lateness, reach = (
+        stamps - np.arange(len(stamps)) / rate_hz,
+        max(1, round(_CATCH_UP_S * rate_hz)),
+    )
+    jumps: dict[int, int] = {}
+    since = 0
+    for at in (np.flatnonzero((excess > least_s) | (excess < -_CATCH_UP_S)) + 1).tolist():
+        step_s = lateness[at : at + reach].min() - lateness[max(since, at - reach) : at].min()
+        if excess[at - 1] < 0 or excess[at - 1] > _LONGEST_PAUSE_S:
+            jumps[at], since = 0, at
+        elif step_s > least_s:
+            jumps[at], since = max(1, round(min(step_s, excess[at - 1]) * rate_hz)), at
+    return jumps
+
+
+def counter_step(values: FloatArray) -> int | None:
+    """By how much these count up, going round or not, or None if they are no counter."""
+    if (
+        len(values) < 3
+        or not np.isfinite(values).all()
+        or np.any(values % 1)
+        or np.ptp(values) > 2**40
+    ):
+        return None
+    steps = np.diff(values)
+    step = np.median(steps)
+    return int(step) if step in (1, 2) and np.mean(steps == step) > 0.8 else None
+
+
+def _counted(counter: FloatArray) -> tuple[dict[int, int], float] | None:
+    """The losses that a counter shows, and how many samples one round of it has."""
+    if (step := counter_step(counter)) is None:
+        return None
+    steps = np.diff(counter).astype(np.int64)
+    wraps = steps[steps < -8 * step]
+    one_round = np.inf
+    if len(wraps):
+        values, counts = np.unique(wraps, return_counts=True)
+        modulus = max(step - int(values[counts.argmax()]), int(np.ptp(counter)) + 1)
+        # The first EPOC gives every 129th count to its battery, and some programs leave it out.
+        steps = np.where((steps == 2 - modulus) & (modulus == 129), step, steps % modulus)
+        one_round = modulus / step
+    lost = steps // step - 1
+    is_known = (lost > 0) & (lost < min(one_round - 8, 10**7))
+    places = np.flatnonzero(steps != step)
+    return dict(
+        zip((places + 1).tolist(), (lost * is_known)[places].tolist(), strict=True)
+    ), one_round
