@@ -150,6 +150,16 @@ def test_units_come_from_the_option_the_header_or_a_row_of_their_own(folder):
         np.testing.assert_allclose(eeg_of(recording), EEG[:, :2])
 
 
+def test_an_error_in_the_first_cell_a_row_of_dashes_and_another_code_page(folder, caplog):
+    text = lines(
+        np.arange(600) / 250, *EEG.T[:2], ["Жди"] + [""] * 599, header="time,C3,C4,event\n-,-,-,"
+    )
+    content = text.replace("\n0.0,", "\n#DIV/0!,").encode("cp1251")
+    np.testing.assert_array_equal(eeg_of(opened(folder, content)), EEG[:, :2])
+    assert "--encoding" in caplog.text
+    assert opened(folder, content, encoding="CP1251").events == [Marker(0, "Жди")]
+
+
 def test_a_label_that_fills_its_rows_is_one_event_with_a_duration(folder):
     text = lines(EEG[:, 0], ["rest"] * 200 + ["left"] * 400, header="C3,class")
     assert opened(folder, text, rate_hz=100).events == [Marker(0, "rest", 2), Marker(2, "left", 4)]

@@ -22,6 +22,7 @@ def to_number(cell: str) -> float | None:
     text = unicodedata.normalize("NFKC", cell).strip().replace("\N{MINUS SIGN}", "-")
     if text.casefold() in _MISSING:
         return math.nan
+    text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)
     if re.fullmatch(r"[-+]?\d{1,3}([ ']\d{3})+([.,]\d+)?", text):
         text = re.sub(r"[ ']", "", text)
     if "," in text and "." in text:
@@ -33,7 +34,7 @@ def to_number(cell: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return bool(cell) and to_number(cell) is not None
+    return cell.strip().casefold() not in _MISSING and to_number(cell) is not None
 
 
 def to_time(cell: str) -> float | None:

@@ -50,7 +50,8 @@ def name_and_unit(header: str) -> tuple[str, str]:
     """`C3 (uV)` is C3, and so is the Muse's `RAW_C3`."""
     found = _UNIT.fullmatch(header)
     name, unit = (found[1], found[2] or found[3] or "") if found and found[1] else (header, "")
-    if not (parse_unit(unit) or TIME.match(name.casefold())) or unit[:1].isdigit():
+    is_bare = parse_unit(unit) or is_electrode(name) or _is_bookkeeping(name.casefold())
+    if not is_bare or unit[:1].isdigit():
         name, unit = header, ""
     bare = re.sub(r"^raw[ _]", "", name, flags=re.IGNORECASE)
     return normalise_name(bare if is_electrode(bare) else name), unit

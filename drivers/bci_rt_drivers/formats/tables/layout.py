@@ -21,7 +21,8 @@ logger = logging.getLogger(__name__)
 # None is any run of spaces. Of two that fit equally well, the earlier one is taken.
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _LINES_LOOKED_AT, _ROWS_JUDGED = 400, 40
-_COMMENT = ("#", "%", "//")
+# A spreadsheet's #REF! or #N/A is none.
+_COMMENT = re.compile(r"%|//|#(?![A-Z/0]+[!?]$|N/A$)")
 _TIME_UNIT = re.compile(r"[\[(]?(s|ms|sec|seconds|-|g|count|)[\])]?", re.IGNORECASE)
 
 
@@ -41,7 +42,7 @@ class Layout:
         """Each with its line's number. Blank ones and comments are left out."""
         with lines_of(self.path, self.encoding) as lines:
             for number, cells in _split(islice(lines, self.first, None), self.separator):
-                if any(map(str.strip, cells)) and not cells[0].startswith(_COMMENT):
+                if any(map(str.strip, cells)) and not _COMMENT.match(cells[0]):
                     yield self.first + number, cells
 
 
@@ -68,6 +69,18 @@ def lines_of(path: Path, encoding: str | None) -> Iterator[Iterator[str]]:
             raise UserError(
                 f"cannot read the table {path}: {error}. Is a quote left open?"
             ) from error
+
+
+def is_unicode(path: Path) -> bool:
+    with path.open("rb") as raw:
+        named = unicode_encoding(raw.read(4))
+    try:
+        with path.open(encoding=named) as file:
+            while file.read(MOST_LINE_CHARACTERS):
+                pass
+    except UnicodeError:
+        return False
+    return True
 
 
 def find_layout(path: Path, encoding: str | None) -> Layout | None:
@@ -105,7 +118,7 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 def _numeric_share(cells: Sequence[str]) -> float:
     filled = [cell for cell in cells if cell]
-    is_comment = bool(cells) and cells[0].startswith(_COMMENT)
+    is_comment = cells and _COMMENT.match(cells[0])
     return sum(map(is_number, filled)) / len(filled) if filled and not is_comment else 0.0
 
 
@@ -130,7 +143,7 @@ def _fit(rows: Sequence[list[str]]) -> tuple[float, int, int]:
         and sum(map(is_number, rows[place])) > 0.5 * n_numbers
     )
     first = next(like_them, numeric[0])
-    later = [row for row in rows[first:] if any(row) and not row[0].startswith(_COMMENT)]
+    later = [row for row in rows[first:] if any(row) and not _COMMENT.match(row[0])]
     if 2 * sum(place >= first for place in numeric) < len(later):
         return 0.0, 0, 0
     width = max(map(_width, judged))
@@ -145,8 +158,10 @@ def _header(above: list[list[str]], width: int) -> list[str] | None:
     if not above:
         return None
     *earlier, last = (row[: _width(row)] for row in above)
+    # Units are few and repeat, which names do not.
     is_units = all(parse_unit(cell.strip("[]()")) or _TIME_UNIT.fullmatch(cell) for cell in last)
-    if earlier and is_units and len(earlier[-1]) >= len(last) > 1:
+    is_units |= len(set(last)) < len(last) - last.count("") + ("" in last)
+    if earlier and is_units and len(earlier[-1]) >= max(len(last), width) and len(last) > 1:
         units = [*last, *[""] * len(earlier[-1])]
         last = [
             f"{name} ({u.strip('[]()')})" if u else name
@@ -155,7 +170,7 @@ def _header(above: list[list[str]], width: int) -> list[str] | None:
     if (
         len(last) < width
         or (width == 1 < len(last))
-        or (last[0].startswith(_COMMENT) and "=" in "".join(last))
+        or (_COMMENT.match(last[0]) and "=" in "".join(last))
     ):
         return None
     return [as_typed(name.lstrip("#% ")) for name in last]

@@ -10,7 +10,7 @@ import numpy as np
 from bci_rt.errors import UserError
 from bci_rt.stream.types import FloatArray
 from bci_rt_drivers.formats.spool import Spool
-from bci_rt_drivers.formats.tables.cells import is_number, to_numbers
+from bci_rt_drivers.formats.tables.cells import is_number, to_number, to_numbers
 from bci_rt_drivers.formats.tables.events import EventColumn
 from bci_rt_drivers.formats.tables.layout import Layout
 
@@ -72,7 +72,9 @@ class Rows:
         cells += [""] * (self._layout.width - len(cells))
         is_sample = any(is_number(cells[column]) for column in self._roles.signal)
         is_text = not is_sample and not any(map(is_number, cells)) and not self._has_time(cells)
-        if is_text or (not is_sample and any(cells[c].strip() for c in self._roles.signal)):
+        if is_text or (
+            not is_sample and any(to_number(cells[c]) is None for c in self._roles.signal)
+        ):
             self._skipped.append(line)
             return []
         n_before = sum(len(each.onsets) for each in self._roles.events) if not is_sample else 0

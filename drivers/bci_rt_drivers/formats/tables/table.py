@@ -19,7 +19,7 @@ from bci_rt_drivers.formats.tables import columns
 from bci_rt_drivers.formats.tables.cells import to_numbers
 from bci_rt_drivers.formats.tables.dialects import Dialect, find_dialect
 from bci_rt_drivers.formats.tables.events import EventColumn, Onset
-from bci_rt_drivers.formats.tables.layout import Layout, find_layout
+from bci_rt_drivers.formats.tables.layout import Layout, find_layout, is_unicode
 from bci_rt_drivers.formats.tables.rows import Roles, Rows
 
 logger = logging.getLogger(__name__)
@@ -39,17 +39,19 @@ _SECONDS_IN = {
 # No EEG is sampled slower than this, so longer steps cannot be in seconds.
 _LONGEST_STEP_S = 0.2
 _LEAST_HELD_S = 0.5
+# Of control characters. Compressed or binary data has a tenth or more.
+_STRAY_SHARE = 0.02
 
 
 def _recognises(path: Path, head: bytes) -> bool:
     named = unicode_encoding(head)
     text = head.decode(named, WINDOWS_TOO if named == "utf-8-sig" else "ignore")
-    return all(char >= " " or char in "\t\n\r\f\x1a" for char in text)
+    return sum(char < " " and char not in "\t\n\r" for char in text) <= _STRAY_SHARE * len(text)
 
 
 def _read(path: Path, options: ReadOptions) -> StoredRecording:
     if (layout := find_layout(path, options.encoding)) is None:
-        raise unknown_format(path)
+        raise UserError(f"{unknown_format(path)} It is text, but has no rows of numbers.")
     sample = _first_rows(layout)
     dialect = find_dialect(layout, sample, options)
     headers = dialect.names
@@ -74,6 +76,11 @@ def _read(path: Path, options: ReadOptions) -> StoredRecording:
         spec, rows.spool.n_rows, rows.spool.read, scale, options.unit is not None, breaks
     )
     onsets = [onset for column in roles.events for onset in column.onsets]
+    words = "".join([*(each.name for each in kept), *(each.label for each in onsets)])
+    if not (words.isascii() or options.encoding or is_unicode(path)):
+        logger.warning(
+            "%s is read as Windows-1252. If its text is garbled, give --encoding.", path.name
+        )
     recording.is_named = True
     return recording.take_events([_marker(recording, each, stamps) for each in onsets])
 
@@ -86,7 +93,7 @@ def _first_rows(layout: Layout) -> FloatArray:
     if not rows:
         raise UserError(f"{layout.path} has a header, but no samples.")
     table = np.column_stack([to_numbers(cells)[0] for cells in zip(*rows, strict=True)])
-    n_numbers = np.count_nonzero(np.isfinite(table), axis=1)
+    n_numbers = np.isfinite(table).astype(np.int64).sum(axis=1)
     return np.asarray(table[n_numbers >= n_numbers.max() / 4])
 
 
@@ -119,9 +126,9 @@ def _roles(
         counters = [n for n in others if columns.COUNTER.match(folded[n])]
         times = [n for n in others if columns.TIME.match(folded[n])]
     # Numbers are better than the same time as text.
-    time = max(times, key=lambda n: bool(np.isfinite(sample[0, n])), default=None)
+    time = max(times, key=lambda n: bool(np.isfinite(sample[:, n]).any()), default=None)
     unwanted = {*times, *(n for each in events for n in each.columns)}
-    is_numeric = np.isfinite(sample).any(axis=0)
+    is_numeric = [np.isfinite(column).any() for column in sample.T]
     kept = [n for n in range(len(names)) if n in signal or (is_numeric[n] and n not in unwanted)]
     held = [n for n in kept if channels[n].type == "misc" and n not in counters]
     return Roles(kept, signal, held, time, next(iter(counters), None), events)
