@@ -36,6 +36,8 @@ _LEAST_GAP_S = 0.1
 _CATCH_UP_S = 2.0
 _LONGEST_PAUSE_S = 86_400.0
 _KNOT_S = 5.0
+# Stamps to judge by. Hours of them would take hundreds of megabytes in passing.
+_ENOUGH = 1 << 17
 # A step of this many times the usual jitter is no jitter.
 _JITTERS = 10
 
@@ -54,18 +56,17 @@ def filled(stamps: FloatArray) -> FloatArray | None:
 
 def measured_rate(stamps: FloatArray) -> float | None:
     """That between the gaps. None if the stamps do not rise."""
-    reach = max(1, min(len(stamps) // 4, 1000))
-    span = float(np.median(stamps[reach:] - stamps[:-reach]))
-    steps = np.diff(stamps)
-    if _is_even(steps):
+    reach, stride = max(1, min(len(stamps) // 4, 1000)), _stride(stamps)
+    span = float(np.median(stamps[reach::stride] - stamps[:-reach:stride]))
+    if _is_even(steps := _some_steps(stamps)):
         span = reach * float(np.median(steps))
     if not 0 < span < np.inf:
         return None
     edges = [0, *_jumps(stamps, reach / span), len(stamps)]
     longest = max((stamps[a:b] for a, b in pairwise(edges)), key=len)
-    if len(longest) < 3:
+    if len(longest) < 3 * stride:
         return reach / span
-    slope = np.polyfit(np.arange(len(longest)), longest - longest[0], 1)[0]
+    slope = np.polyfit(np.arange(0, len(longest), stride), longest[::stride] - longest[0], 1)[0]
     return float(1 / slope) if slope > 0 else None
 
 
@@ -118,10 +119,9 @@ def sample_numbers(
     """
     knots = []
     for first, end in pairwise([0, *sorted(breaks), len(stamps)]):
-        parts = np.array_split(
-            np.arange(first, end), max(1, round((end - first) / rate_hz / _KNOT_S))
-        )
-        inner = [(part.mean(), stamps[part].mean()) for part in parts]
+        n_parts = min(end - first, max(1, round((end - first) / rate_hz / _KNOT_S)))
+        edges = np.linspace(first, end, n_parts + 1).astype(int).tolist()
+        inner = [((a + b - 1) / 2, stamps[a:b].mean()) for a, b in pairwise(edges)]
         slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(inner)] or [1 / rate_hz]
         knots += [(first, inner[0][1] - (inner[0][0] - first) * slopes[0]), *inner]
         knots += [(end - 1, inner[-1][1] + (end - 1 - inner[-1][0]) * slopes[-1])]
@@ -139,6 +139,16 @@ def _most_lost(stamps: FloatArray, rate_hz: float) -> float:
     return float((np.ptp(stamps) * (1 + _NEAR) + _CATCH_UP_S) * rate_hz - len(stamps))
 
 
+def _stride(stamps: FloatArray) -> int:
+    return 1 + len(stamps) // _ENOUGH
+
+
+def _some_steps(stamps: FloatArray) -> FloatArray:
+    """From the middle of a long file. Every nth step could miss bursts of that period."""
+    first = max(0, (len(stamps) - _ENOUGH) // 2)
+    return np.diff(stamps[first : first + _ENOUGH])
+
+
 def _is_even(steps: FloatArray) -> bool:
     low, middle, high = np.percentile(steps, [10, 50, 80])
     return bool(middle > 0 and high - low < 0.01 * middle)
@@ -148,17 +158,20 @@ def _jumps(stamps: FloatArray, rate_hz: float) -> dict[int, int]:
     """A loss is a step in the stamps that the following ones do not make up for."""
     if len(stamps) < 2:
         return {}
-    excess = np.diff(stamps) - 1 / rate_hz
-    jitter_s = 0.0 if _is_even(np.diff(stamps)) else _JITTERS * np.percentile(np.abs(excess), 98)
-    least_s = max(0.5 / rate_hz, min(_LEAST_GAP_S, float(jitter_s)))
-    lateness, reach = (
-        stamps - np.arange(len(stamps)) / rate_hz,
-        max(1, round(_CATCH_UP_S * rate_hz)),
-    )
+    steps, period_s = _some_steps(stamps), 1 / rate_hz
+    jitter_s = 0.0 if _is_even(steps) else float(np.percentile(np.abs(steps - period_s), 98))
+    least_s = max(period_s / 2, min(_LEAST_GAP_S, _JITTERS * jitter_s))
+    reach, excess = max(1, round(_CATCH_UP_S * rate_hz)), np.diff(stamps)
+    excess -= period_s
+
+    def least_lateness(first: int, end: int) -> float:
+        part = stamps[first:end]
+        return float(np.min(part - period_s * np.arange(first, first + len(part))))
+
     jumps: dict[int, int] = {}
     since = 0
     for at in (np.flatnonzero((excess > least_s) | (excess < -_CATCH_UP_S)) + 1).tolist():
-        step_s = lateness[at : at + reach].min() - lateness[max(since, at - reach) : at].min()
+        step_s = least_lateness(at, at + reach) - least_lateness(max(since, at - reach), at)
         if excess[at - 1] < 0 or excess[at - 1] > _LONGEST_PAUSE_S:
             jumps[at], since = 0, at
         elif step_s > least_s:

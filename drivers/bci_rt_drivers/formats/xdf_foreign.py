@@ -29,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 _MARKERS = re.compile(r"marker|event|trigger|stim|annot", re.IGNORECASE)
 _RATE_TOLERANCE = 0.01
+_LATEST_S = 1e15
 
 
 @dataclass
@@ -78,7 +79,8 @@ def read_foreign(path: Path, name: str, options: ReadOptions) -> StoredRecording
         e for e in streams if e.holds_markers and e is not chosen and e.n_channels <= MOST_CHANNELS
     ]
     spool, loaded = _load(path, name, size, chosen, sources)
-    stamps: FloatArray = np.nan_to_num(loaded[chosen.number]["time_stamps"][: spool.n_rows])
+    stamps: FloatArray = loaded[chosen.number]["time_stamps"][: spool.n_rows]
+    stamps[~(np.abs(stamps) < _LATEST_S)] = 0.0
     if not len(stamps):
         raise UserError(f"{name} is damaged: none of the samples of stream {chosen} can be read.")
     rate_hz = options.rate_hz or _rate(name, chosen, stamps)
