@@ -96,13 +96,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UserError(f"{path} is not valid TOML: {error}.") from error
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = _MAX_FILE_BYTES) -> str:
     """Read a file of settings in whichever encoding and line ending an editor saved it."""
     try:
         with path.open("rb") as file:
-            content = file.read(_MAX_FILE_BYTES + 1)
-        if len(content) > _MAX_FILE_BYTES:
-            raise UserError(f"{path} is over 1 MB, so it is not a file of settings.")
+            content = file.read(most_bytes + 1)
+        if len(content) > most_bytes:
+            raise UserError(f"{path} is over {most_bytes >> 20} MB, the limit for such a file.")
         return _decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror}.") from error

@@ -15,7 +15,7 @@ import numpy as np
 
 from bci_rt.errors import UserError, listing
 from bci_rt.offline.joined import SEAM, Joined
-from bci_rt.stream.channels import VOLTAGE_TYPES
+from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, is_electrode
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import Block, Channel, FloatArray, Marker
 from bci_rt.text import inert
@@ -23,6 +23,7 @@ from bci_rt.text import inert
 logger = logging.getLogger(__name__)
 
 _EDF_LABEL, _EDF_NUMBER, _EDF_LARGEST = 16, 8, 9_999_998.0
+_EDF_STEPS = 65_535
 _COARSE_UV = 0.5
 _SKIPPED = "BAD_ACQ_SKIP"
 
@@ -33,7 +34,7 @@ def write_csv(recording: Recording, path: Path) -> None:
     n_columns = 1 + max(Counter(round(e.time * spec.rate_hz) for e in waiting).values(), default=0)
     n_columns += sum(not 0 <= each.time * spec.rate_hz < recording.n_samples for each in waiting)
     names = ["event", *(f"event{n}" for n in range(2, n_columns + 1))]
-    header = ["time (s)", *(inert(each.name) for each in spec.channels)]
+    header = ["time (s)", *(inert(_column_name(each)) for each in spec.channels)]
     header += [column for name in names for column in (name, f"{name}_duration_s")]
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer, n_left, seam = csv.writer(file), recording.n_samples, list[Marker]()
@@ -104,14 +105,14 @@ def write_edf(recording: Recording, path: Path) -> None:
         events = [*events, *(Marker(a, _SKIPPED, b - a) for a, b in edges.tolist())]
     signals, coarse = [], []
     labels = _unique(
-        [_ascii(each.name)[:_EDF_LABEL] for each in recording.spec.channels], _EDF_LABEL
+        [_ascii(_telling_name(each))[:_EDF_LABEL] for each in recording.spec.channels], _EDF_LABEL
     )
     for channel, label, values in zip(
         recording.spec.channels, labels, joined.samples.T, strict=True
     ):
         values, ends = _edf_values(channel, values)
         unit = "uV" if channel.type in VOLTAGE_TYPES else ""
-        coarse += [label] * (channel.type == "eeg" and ends[1] - ends[0] > 65_535 * _COARSE_UV)
+        coarse += [label] * (channel.type == "eeg" and ends[1] - ends[0] > _EDF_STEPS * _COARSE_UV)
         padded = np.pad(values, (0, n_padded), "edge")
         signals.append(
             edfio.EdfSignal(
@@ -146,13 +147,28 @@ def _edf_values(channel: Channel, values: FloatArray) -> tuple[FloatArray, tuple
     """Whole codes, such as a trigger's, stay exact."""
     is_known = np.isfinite(values)
     values = np.where(is_known, values, np.median(values[is_known]) if is_known.any() else 0.0)
+    if channel.type == "stim" and values.max() > _EDF_STEPS:
+        # Only the low 16 bits are codes.
+        values = np.rint(values) % (_EDF_STEPS + 1)
     if np.abs(values).max() > _EDF_LARGEST:
         logger.warning("the numbers of '%s' are too large for EDF, and are clipped.", channel.name)
         values = values.clip(-_EDF_LARGEST, _EDF_LARGEST)
     low, high = math.floor(values.min()), math.ceil(values.max())
-    if channel.type not in VOLTAGE_TYPES and not np.any(values % 1) and high - low < 65_535:
-        return values, (low, low + 65_535)
+    if channel.type not in VOLTAGE_TYPES and not np.any(values % 1) and high - low <= _EDF_STEPS:
+        return values, (low, low + _EDF_STEPS)
     return values, (low - 1, high + 1)
+
+
+def _telling_name(channel: Channel) -> str:
+    """For formats without types: a name from which nobody takes an eye or a counter for EEG."""
+    if channel.type == "eeg" or channel_type(channel.name) == channel.type:
+        return channel.name
+    return f"{channel.type.upper() if channel.type in VOLTAGE_TYPES else 'misc'} {channel.name}"
+
+
+def _column_name(channel: Channel) -> str:
+    is_unclear = channel.type == "eeg" and not is_electrode(channel.name)
+    return _telling_name(channel) + " (uV)" * is_unclear
 
 
 def _ascii(text: str) -> str:

@@ -26,7 +26,7 @@ _TYPE_BY_NAME = {
     "stim": re.compile(r"^(status|trig(ger)?s?|trg|stim?|markers?|events?)[\s_]*\d*$"),
     "misc": re.compile(
         r"time|counter|battery|marker|interpolat|validation|^sample|^package|^[ce]q[_.]|_cq$"
-        r"|^(acc|gyr|mag|mot[._]|aux|resp|gsr|temp|ppg|pleth)"
+        r"|^(misc\b|acc|gyr|mag|mot[._]|aux|resp|gsr|temp|ppg|pleth)"
     ),
 }
 

@@ -1,4 +1,4 @@
-"""The events of a BIDS recording, which are in a table beside it."""
+"""The events and the channels' types of a BIDS recording, which are in tables beside it."""
 
 import csv
 import io
@@ -11,22 +11,33 @@ from bci_rt.stream.labels import label_text
 from bci_rt.stream.types import Marker
 from bci_rt.text import as_typed
 
+_MOST_BYTES = 64 << 20
+_TYPES = {"trig": "stim", "veog": "eog", "heog": "eog"}
 
-def sidecar_events(path: Path) -> list[Marker] | None:
-    """None if the file is not part of a BIDS set, or has no events there."""
-    named = re.fullmatch(r"(sub-.+)_eeg", path.stem)
-    if named is None or not (table := path.with_name(f"{named[1]}_events.tsv")).is_file():
-        return None
-    events = []
+
+def sidecar_events(path: Path) -> list[Marker]:
     try:
-        for row in csv.DictReader(io.StringIO(read_text(table)), delimiter="\t"):
-            known = {key: text for key, text in row.items() if text not in (None, "", "n/a")}
-            label = known.get("trial_type") or known.get("value")
-            if label and "onset" in known:
-                duration_s = float(known.get("duration", 0))
-                events.append(
-                    Marker(float(known["onset"]), label_text(as_typed(label)), duration_s)
-                )
-    except (ValueError, csv.Error) as error:
-        raise UserError(f"cannot read the events in {table}: {error}.") from error
-    return sorted(events, key=lambda event: event.time) or None
+        return [
+            Marker(float(row["onset"]), label_text(as_typed(label)), float(row.get("duration", 0)))
+            for row in _rows(path, "events")
+            if "onset" in row and (label := row.get("trial_type") or row.get("value"))
+        ]
+    except ValueError as error:
+        raise UserError(f"cannot read the events beside {path}: {error}.") from error
+
+
+def sidecar_types(path: Path) -> dict[str, str]:
+    types = {row.get("name", ""): row.get("type", "").lower() for row in _rows(path, "channels")}
+    return {name: _TYPES.get(kind, kind) for name, kind in types.items() if kind}
+
+
+def _rows(path: Path, table: str) -> list[dict[str, str]]:
+    """There are none if the file is not part of a BIDS set. Cells that say `n/a` are left out."""
+    named = re.fullmatch(r"(sub-.+)_eeg", path.stem)
+    if named is None or not (file := path.with_name(f"{named[1]}_{table}.tsv")).is_file():
+        return []
+    try:
+        rows = list(csv.DictReader(io.StringIO(read_text(file, _MOST_BYTES)), delimiter="\t"))
+    except csv.Error as error:
+        raise UserError(f"cannot read {file}: {error}.") from error
+    return [{key: text for key, text in row.items() if text and text != "n/a"} for row in rows]

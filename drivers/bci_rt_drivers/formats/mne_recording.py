@@ -18,7 +18,7 @@ from bci_rt.stream.labels import label_text
 from bci_rt.stream.limits import check_channels
 from bci_rt.stream.reading import ReadOptions
 from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
-from bci_rt_drivers.formats.bids import sidecar_events
+from bci_rt_drivers.formats.bids import sidecar_events, sidecar_types
 from bci_rt_drivers.formats.spool import Scratch
 from bci_rt_drivers.formats.stored import StoredRecording
 
@@ -80,6 +80,7 @@ def from_raw(
     names = [name for raw in raws for name in raw.ch_names]
     check_channels(path.name, len(names))
     declared = [kind for raw in raws for kind in raw.get_channel_types()]
+    declared = list(map(sidecar_types(path).get, names, declared))
     types = [channel_type(*pair) for pair in zip(names, declared, strict=True)]
     to_volts, lows, highs = np.hstack([_calibration(raw, stored_volts) for raw in raws])
     to_microvolts = 1e6 if options.unit is None else (options.microvolts_per_unit or 1) / to_volts

@@ -93,3 +93,15 @@ def test_the_commands_take_what_a_file_lacks(programs, runs, tmp_path):
     found = json.loads(programs.run("info", "a.edf", "--json").out)
     assert (found["rate_hz"], found["channels"][1]["name"]) == (160, "C4")
     assert found["channels"][1]["std"] == pytest.approx(runs[0].samples[:320, 1].std(), rel=1e-3)
+
+
+@pytest.mark.parametrize(("name", "kind"), TARGETS)
+def test_what_was_no_eeg_does_not_become_it_and_a_trigger_counts_once(run, tmp_path, name, kind):
+    types = {"C3": "eeg", "forehead": "eeg", "left eye": "eog", "Epoch": "misc", "Status": "stim"}
+    channels = tuple(bci_rt.Channel(*each) for each in types.items())
+    samples = run.samples[:, :5].copy()
+    samples[:, 4] = 0x1C0000 + 7 * (np.arange(len(samples)) // 10 == 16)
+    samples[400:, 4] += 0x10000
+    mixed = bci_rt.ArrayRecording(replace(run.spec, channels=channels), samples, [Marker(1, "7")])
+    again = bci_rt.open_recording(bci_rt.export(mixed, tmp_path / name, kind))
+    assert (again.spec.eeg_columns, [each.time for each in again.events]) == ([0, 1], [1])

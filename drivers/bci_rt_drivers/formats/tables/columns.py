@@ -97,7 +97,7 @@ def channels_of(
         places = [str(n) for n, each in enumerate(channels, 1) if each.type == "eeg"]
         doubt = f"{file} has no channel names, and columns {listing(places)} are taken for EEG."
     else:
-        channels, left_out = _by_names([name_and_unit(name)[0] for name in names], guesses)
+        channels, left_out = _by_names(names, guesses)
         doubt = f"not taken for EEG in {file}: {listing(left_out, 8)}." * bool(left_out)
     spec = StreamSpec(file, 1.0, tuple(channels))
     if told is not None:
@@ -129,10 +129,14 @@ def _is_bookkeeping(folded: str) -> bool:
     )
 
 
-def _by_names(names: Sequence[str], guesses: Sequence[str]) -> tuple[list[Channel], list[str]]:
+def _by_names(headers: Sequence[str], guesses: Sequence[str]) -> tuple[list[Channel], list[str]]:
     """Beside columns that are named like EEG, one that is named otherwise is something else."""
+    names, units = zip(*map(name_and_unit, headers), strict=True)
     types = ["eeg" if is_electrode(name) else _type_of_told(name) for name in names]
-    is_like = [is_electrode(name) or bool(_LIKE_A_CHANNEL.match(name)) for name in names]
+    is_like = [
+        bool(is_electrode(name) or _LIKE_A_CHANNEL.match(name) or parse_unit(unit) == 1)
+        for name, unit in zip(names, units, strict=True)
+    ]
     has_such = any(like and kind == "eeg" for like, kind in zip(is_like, types, strict=True))
     left_out = []
     for column, (name, guess) in enumerate(zip(names, guesses, strict=True)):
