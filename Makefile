@@ -3,13 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo kernels test lint
 
 demo: $(VENV)/.gui
 	$(BIN)/bci-rt demo $(ARGS)
 
-test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+# One process compiles the kernels, or each of the tests' would do so at the same time.
+kernels: $(VENV)/.dev
+	$(BIN)/python -c 'import bci_rt.engine.engine, bci_rt.plugins as p; [p.load_plugin("stage", n) for n in p.plugin_names("stage")]'
+
+# BLAS's idle threads spin, and the tests keep every core busy already.
+test: kernels
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -78,7 +78,8 @@ def test_the_watchdog_leaves_a_hung_call_behind(files, caplog):
         signal = emulator.wearer(256).signal
     (gap,) = only(Gap, items)
     n_spanned = place_in(signal, after[-16:]) + 16 - place_in(signal, before)
-    assert gap.n_lost == n_spanned - len(before) - len(after)
+    # A hung amplifier counts nothing, so the loss is read off the clock.
+    assert gap.n_lost == pytest.approx(n_spanned - len(before) - len(after), abs=3)
     assert "has sent nothing for 0.5 s" in caplog.text
 
 

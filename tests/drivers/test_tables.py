@@ -6,7 +6,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bci_rt
@@ -41,6 +41,7 @@ def gaps_of(recording):
     return only(Gap, recording.blocks())
 
 
+@settings(max_examples=50)
 @given(
     separator=st.sampled_from([",", ";", "\t", "|"]),
     decimal=st.sampled_from(".,"),

@@ -67,7 +67,11 @@ def test_an_undecidable_event_is_counted_and_never_a_hit():
     run = evoked_run(0, n_events=80, channels=("FCz",))
     first_error = next(each for each in run.events if each.label == "error")
     run.samples[round(128 * first_error.time) + 9] = np.nan
-    (found,) = bci_rt.evaluate(run, recipe="errp", n_folds=2).events
+    (found,) = (evaluation := bci_rt.evaluate(run, recipe="errp", n_folds=2)).events
+    assert (
+        json.loads(json.dumps(evaluation.to_dict(), allow_nan=False))["events"][0]["auc"]
+        == found.auc
+    )
     assert (found.n_events, found.undecidable, found.confusion[0][2]) == (80, {"nan": 1}, 1)
     assert found.hit_rate == found.confusion[0][0] / 20
 
@@ -86,9 +90,9 @@ def test_the_table_the_report_and_the_spreadsheet(programs, tmp_path):
     page = (tmp_path / "r.html").read_text("utf-8")
     assert (page.count("<img"), "<b>" in page, "&lt;b&gt;" in page) == (4, False, True)
     with (tmp_path / "r.csv").open(encoding="utf-8-sig") as table:
-        assert len(list(csv.DictReader(table))) == 13
-    (result,) = json.loads(programs.run(*command, "--folds", 2, "--json").out)["events"]
-    assert f"{result['auc']:.3f}" in done.out
+        results = list(csv.DictReader(table))
+    assert len(results) == 13
+    assert all(f"{float(each['auc']):.3f}" in done.out for each in results)
 
 
 def test_the_difference_wave_is_where_the_simulated_person_has_it():

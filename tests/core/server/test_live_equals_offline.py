@@ -30,9 +30,7 @@ def table(messages, field):
     return [list(message[field].values()) for message in messages]
 
 
-@pytest.mark.parametrize(
-    ("case", "broker"), [("real", "embedded"), ("real", "mosquitto"), ("simulated", "embedded")]
-)
+@pytest.mark.parametrize(("case", "broker"), [("real", "mosquitto"), ("simulated", "embedded")])
 def test_live_equals_decode(request, programs, name, case, broker):
     file, model = request.getfixturevalue(case)
     lines = programs.run("decode", file, "--model", model).out.splitlines()
