@@ -23,7 +23,7 @@ _OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     "channels": ("--channels", str, "NAME,...", "Name the columns (- drops one), or pick the EEG."),
     "stream": ("--stream", str, "NAME", "XDF: the signal's stream, by name, type or number."),
     "variable": ("--variable", str, "NAME", ".mat, .npz: the signal's array."),
-    "events": ("--events", str, "NAME,...", "The columns, arrays or states with the events."),
+    "events": ("--events", str, "NAME,...", "The channels, arrays or states with the events."),
     "labels": ("--labels", list[Path], "FILE", "True classes of the cues 783, or their folder."),
     "encoding": ("--encoding", str, "NAME", "A table's code page, if not Unicode or cp1252."),
 }

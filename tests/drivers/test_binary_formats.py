@@ -281,3 +281,13 @@ def test_limits_are_refused_before_memory_is_taken(contents, tmp_path):
         assert tracemalloc.get_traced_memory()[1] < 20 << 20
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(("name", "options"), [("MarkerValueInt", {}), ("DIN", {"events": "din"})])
+def test_emotivs_marker_channel_and_one_that_is_named_give_events(run, tmp_path, name, options):
+    codes = edfio.EdfSignal(22.0 * (np.arange(1600) == 320), 160, label=name)
+    edfio.Edf(
+        [edfio.EdfSignal(run.samples[:, 0], 160, label="C3", physical_dimension="uV"), codes]
+    ).write(tmp_path / "a.edf")
+    recording = opened(tmp_path / "a.edf", **options)
+    assert (recording.events, recording.spec.eeg_columns) == ([Marker(2, "22")], [0])

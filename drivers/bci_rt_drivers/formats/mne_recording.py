@@ -12,7 +12,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from bci_rt.errors import UserError
+from bci_rt.errors import UserError, listing
 from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
 from bci_rt.stream.labels import label_text
 from bci_rt.stream.limits import check_channels
@@ -82,6 +82,7 @@ def from_raw(
     declared = [kind for raw in raws for kind in raw.get_channel_types()]
     declared = list(map(sidecar_types(path).get, names, declared))
     types = [channel_type(*pair) for pair in zip(names, declared, strict=True)]
+    types = _with_triggers(path, names, types, options.events)
     to_volts, lows, highs = np.hstack([_calibration(raw, stored_volts) for raw in raws])
     to_microvolts = 1e6 if options.unit is None else (options.microvolts_per_unit or 1) / to_volts
     has_own_scale = "physical_max" in raws[0]._raw_extras[0]
@@ -103,6 +104,16 @@ def from_raw(
 
     n_samples = _readable(path, int(raws[0].n_times), read)
     return StoredRecording(spec, n_samples, read, scale[columns], options.unit is not None, breaks)
+
+
+def _with_triggers(
+    path: Path, names: Sequence[str], types: Sequence[str], wanted: Sequence[str]
+) -> list[str]:
+    keys = [name.casefold() for name in names]
+    if missing := [name for name in wanted if name.casefold() not in keys]:
+        raise UserError(f"--events is '{missing[0]}', but {path.name} has {listing(names)}.")
+    triggers = {name.casefold() for name in wanted}
+    return ["stim" if key in triggers else kind for key, kind in zip(keys, types, strict=True)]
 
 
 def _calibration(raw: Any, stored_volts: float) -> FloatArray:
