@@ -24,10 +24,13 @@ if TYPE_CHECKING:
     from bci_rt.evaluation.results import Evaluation as Evaluation
     from bci_rt.messages import P300 as P300
     from bci_rt.messages import BandPower as BandPower
+    from bci_rt.messages import Blink as Blink
     from bci_rt.messages import Command as Command
     from bci_rt.messages import Decision as Decision
+    from bci_rt.messages import Erd as Erd
     from bci_rt.messages import ErrP as ErrP
     from bci_rt.messages import EventAnswer as EventAnswer
+    from bci_rt.messages import HeadMotion as HeadMotion
     from bci_rt.messages import Message as Message
     from bci_rt.messages import Status as Status
     from bci_rt.model.file import load_model as load_model
@@ -76,7 +79,10 @@ _EXPORTS = {
     "messages": [
         "BandPower",
         "Command",
+        "Blink",
         "Decision",
+        "Erd",
+        "HeadMotion",
         "ErrP",
         "EventAnswer",
         "Message",

@@ -108,6 +108,36 @@ class BandPower(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class Erd(Message):
+    """A movement, made or imagined, begins or ends. An end that was not seen has the score 0."""
+
+    kind = "erd"
+    phase: Literal["onset", "end"]
+    score: float
+    sample: int
+
+
+@dataclass(frozen=True, slots=True)
+class Blink(Message):
+    """`count` blinks in quick succession, once they are over. `time` is that of the last."""
+
+    kind = "blink"
+    count: int
+    score: float
+    sample: int
+
+
+@dataclass(frozen=True, slots=True)
+class HeadMotion(Message):
+    """How fast the head turns about each axis, in the gyroscope's units and with its offset."""
+
+    kind = "motion"
+    max_wait_s = 0.1
+    rates: dict[str, float]
+    sample: int
+
+
+@dataclass(frozen=True, slots=True)
 class Status(Message):
     kind = "status"
     state: State
@@ -125,6 +155,7 @@ class Status(Message):
     alarms: dict[str, str] = field(default_factory=dict, hash=False)
     models: dict[str, dict[str, Any]] = field(default_factory=dict, hash=False)
     models_folder: str | None = None
+    detectors: dict[str, dict[str, int]] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, slots=True)

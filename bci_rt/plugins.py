@@ -12,6 +12,7 @@ Kind = Literal[
     "recipe",
     "step",
     "stage",
+    "detector",
     "client",
     "emulator",
     "check",

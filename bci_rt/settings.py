@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import unquote
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -60,6 +61,17 @@ def as_toml(settings: Settings) -> str:
         description = " ".join((type(settings).model_fields[key].description or "").split())
         lines.append(f"{line:<34}# {description}" if description else line)
     return "\n".join(lines) + "\n"
+
+
+def query_options(query: str, where: str) -> dict[str, str]:
+    """The `option=value&...` that follows a question mark."""
+    options = {}
+    for pair in filter(None, query.split("&")):
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise UserError(f"{where}: expected option=value, but got '{pair}'.")
+        options[key] = unquote(value)
+    return options
 
 
 def folded(value: Any) -> Any:

@@ -38,6 +38,13 @@ def physionet(subject, *runs):
     return paths
 
 
+def signal_of(file, channels=None):
+    recording = bci_rt.open_recording(file)
+    names = [channel.name for channel in recording.spec.channels]
+    samples = np.vstack([block.samples for block in recording.blocks()])
+    return np.ascontiguousarray(samples[:, [names.index(name) for name in channels or names]])
+
+
 def recipe_with(name, channels):
     """A built-in recipe on other channels: "all", "sensorimotor" or a list of names."""
     text = (files("bci_rt_models.recipes") / f"{name}.toml").read_text()
@@ -53,10 +60,7 @@ def model_and_signal(recipe, n_channels):
     model = bci_rt.train(
         training, "left=T1,right=T2", rest="T0", recipe=recipe_with(recipe, channels), force=True
     )
-    recording = bci_rt.open_recording(test)
-    names = [channel.name for channel in recording.spec.channels]
-    samples = np.vstack([block.samples for block in recording.blocks()])
-    return model, np.ascontiguousarray(samples[:, [names.index(name) for name in model.channels]])
+    return model, signal_of(test, model.channels)
 
 
 def stream_of(model, name="bench"):

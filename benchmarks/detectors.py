@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import bci_rt
-from bench import DATA, print_table
+from bench import DATA, print_table, signal_of
 
 JOINED = sorted((DATA / "errp").glob("joined*.edf"))
 SPELLERS = sorted((DATA / "p300").glob("speller*.edf"))
@@ -30,10 +30,6 @@ PEERS = {
         LogisticRegression(class_weight="balanced"),
     ),
 }
-
-
-def signal_of(recording):
-    return np.vstack([block.samples for block in recording.blocks()])
 
 
 def epochs_of(file):
@@ -99,7 +95,7 @@ def p300():
 
     rows = {}
     for split in ("within", "people"):
-        recipes = ["p300", "errp-riemann"]
+        recipes = ["p300", "errp-riemann", "p300-anfis"]
         found = bci_rt.evaluate(SPELLERS, "target,nontarget", recipe=recipes, split=split, jobs=-1)
         for each in found.events:
             rows.setdefault(f"`{each.recipe}`", []).extend(cells(list(each.by_person.values())))

@@ -31,6 +31,7 @@ CONTENDERS = {
     "bci-rt, `--mqtt off`": ("bci-rt", None, "lsl"),
     "bci-rt, embedded broker running": ("bci-rt", "embedded", "lsl"),
     "the same, with `--record`": ("bci-rt --record", "embedded", "lsl"),
+    "the same, with `--detector erd-fuzzy` instead": ("bci-rt --detector", "embedded", "lsl"),
     "pylsl + scipy + pyRiemann": ("pylsl", None, "lsl"),
     "MNE-LSL + pyRiemann": ("mne-lsl", None, "lsl"),
     "bci-rt, over MQTT, mosquitto": ("bci-rt", "mosquitto", "mqtt"),
@@ -66,6 +67,7 @@ def start(stack, rig, decider, broker, port):
         command = ["-m", "bci_rt", "serve", "--source", f"lsl:{rig}-amp", "--model", MODEL]
         command += ["--rig", rig, "--mqtt", mqtt]
         command += ["--record", SCRATCH] if decider.endswith("--record") else []
+        command += ["--detector", "erd-fuzzy"] if decider.endswith("--detector") else []
     if broker == "mosquitto":
         config = SCRATCH / "mosquitto.conf"
         config.write_text(

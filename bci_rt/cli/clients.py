@@ -99,7 +99,7 @@ def paradigm(
 
 def drive(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="cursor, wheelchair or simulated-chair.")
+        str, typer.Argument(metavar="NAME", help="cursor, wheelchair, pointer or simulated-chair.")
     ],
     rig: Rig = None,
     mqtt: Mqtt = None,
@@ -126,6 +126,10 @@ def drive(
     pointer: Annotated[
         bool, typer.Option("--pointer", help="cursor: move the real pointer, until Escape.")
     ] = False,
+    switch: Annotated[
+        str | None,
+        typer.Option(metavar="WHAT", help="What erd-fuzzy's onsets do: start, stop or toggle."),
+    ] = None,
     trials: Trials = None,
     seed: Seed = None,
     settings: Set = None,
@@ -139,7 +143,7 @@ def drive(
     photodiode: Photodiode = False,
     screen_delay: ScreenDelay = None,
 ) -> None:
-    """Steer a cursor or a wheelchair with the server's commands. A arms the chair; space stops it.
+    """Steer a cursor, a wheelchair or the desktop's pointer. A arms the chair; space stops it.
 
     Example: bci-rt drive wheelchair --cruise 0.3
     """
@@ -147,7 +151,7 @@ def drive(
         rig=rig, mqtt=mqtt, map=steering, cruise=cruise, base=base, dimensions=dimensions,
         continuous=continuous, errors=errors, pointer=pointer, trials=trials, seed=seed,
         headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
-        photodiode=photodiode, screen_delay_s=screen_delay,
+        photodiode=photodiode, screen_delay_s=screen_delay, switch=switch,
     )  # fmt: skip
     _run("controller", name, _merged(config, settings, flags), show_settings, as_json)
 

@@ -125,12 +125,15 @@ def serve(
     refractory: options.Refractory = None,
     artefact: options.Artefact = None,
     bandpower: options.Bandpower = False,
+    detector: options.Detectors = None,
 ) -> None:
     """Acquire, record, decode, and publish over LSL and MQTT.
 
     Example: bci-rt serve --source cyton:COM3 --cap dry8 --model me.model --record run1.xdf
     """
-    flags = options.engine_flags(hop, evidence, threshold, refractory, artefact, bandpower)
+    flags = options.engine_flags(
+        hop, evidence, threshold, refractory, artefact, bandpower, detector
+    )
     flags |= options.given(
         source=source,
         model=model or None,

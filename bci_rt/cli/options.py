@@ -60,6 +60,15 @@ Bandpower = Annotated[
     bool,
     typer.Option("--bandpower", help="Also give band power and ERD.", rich_help_panel=_DECIDING),
 ]
+Detectors = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--detector",
+        metavar="NAME,...",
+        help="erd-fuzzy, blink or motion, with options after a question mark. They need no model.",
+        rich_help_panel=_DECIDING,
+    ),
+]
 
 
 def given(**flags: Any) -> dict[str, Any]:
@@ -76,6 +85,7 @@ def engine_flags(
     refractory: Refractory,
     artefact: Artefact,
     bandpower: Bandpower,
+    detector: Detectors,
 ) -> dict[str, Any]:
     """The flags of the panel "Deciding", under the names of their settings."""
     return given(
@@ -85,6 +95,7 @@ def engine_flags(
         refractory_s=refractory,
         artefact_uv=artefact,
         bandpower=bandpower,
+        detector=detector or None,
     )
 
 

@@ -63,14 +63,19 @@ def decode(
     refractory: options.Refractory = None,
     artefact: options.Artefact = None,
     bandpower: options.Bandpower = False,
+    detector: options.Detectors = None,
 ) -> None:
     """Print the messages that a live run would publish, as JSON Lines, at full speed.
 
     Example: bci-rt decode S042R12.edf --model s42.model > run.jsonl
     """
-    if not model and not bandpower:
-        raise UserError("decode needs a --model (made by `bci-rt train`), or --bandpower.")
-    flags = options.engine_flags(hop, evidence, threshold, refractory, artefact, bandpower)
+    if not (model or bandpower or detector):
+        raise UserError(
+            "decode needs a --model (made by `bci-rt train`), a --detector or --bandpower."
+        )
+    flags = options.engine_flags(
+        hop, evidence, threshold, refractory, artefact, bandpower, detector
+    )
     # On a terminal the lines themselves are the progress.
     display = nullcontext(lambda share: None) if sys.stdout.isatty() else progress("decoding")
     with stoppable(INTERRUPTED), display as show:

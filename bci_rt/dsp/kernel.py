@@ -18,13 +18,15 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _REORDER_ARITHMETIC = {"contract", "reassoc", "nsz"}
 
 
-def kernel(signature: str) -> Callable[[Function], Function]:
+def kernel(signature: str, *, is_slow: bool = False) -> Callable[[Function], Function]:
     """Compile a function with Numba at import, or load it from Numba's cache.
 
     The fixed signature means that no compilation can happen later, with a person waiting. Kernels
-    check no bounds: the class that owns one checks the shapes.
+    check no bounds: the class that owns one checks the shapes. A slow one lets other threads run.
     """
-    compiler = partial(numba.njit, signature, error_model="numpy", fastmath=_REORDER_ARITHMETIC)
+    compiler = partial(
+        numba.njit, signature, error_model="numpy", fastmath=_REORDER_ARITHMETIC, nogil=is_slow
+    )
 
     def compile_kernel(function: Function) -> Function:
         try:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bci_rt.engine.acquisition import Acquisition, Detector
 from bci_rt.engine.bandpower import BandPowerTracker
 from bci_rt.engine.decoder import WindowDecoder
+from bci_rt.engine.detectors import Offload, at_once, open_detectors
 from bci_rt.engine.events import EventDecoder
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.engine.survey import Levels, measure_levels
@@ -23,6 +24,7 @@ class Engine:
     The messages depend on the samples alone: not on how they were cut into blocks, and never on
     later ones. `classes` and `bands` say what its decisions and band powers will hold, and
     `event_kinds` which answers it gives to markers. `thresholds` go by the kind of model.
+    `detectors` are those of the settings, by name, and `offload` is given their slow work.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class Engine:
         stream: StreamSpec,
         models: Sequence[Model] = (),
         settings: EngineSettings | None = None,
+        offload: Offload = at_once,
     ) -> None:
         _check_one_of_each(models)
         settings = settings or EngineSettings()
@@ -45,6 +48,7 @@ class Engine:
             BandPowerTracker(self._acquisition, settings) if settings.bandpower else None
         )
         self.bands = self._tracker.bands if self._tracker else ()
+        self.detectors = open_detectors(settings, self._acquisition, offload)
         self._line_up()
         for model in models:
             self.load(model)
@@ -84,8 +88,9 @@ class Engine:
         return [answer for each in self._events.values() for answer in each.take(item, now)]
 
     def finish(self) -> list[Message]:
-        """At the end of the stream: the answers to markers whose epochs will never be whole."""
-        return [answer for each in self._events.values() for answer in each.finish()]
+        """At the end of the stream: what has begun and will never be whole, such as an epoch."""
+        owed = [answer for each in self._events.values() for answer in each.finish()]
+        return owed + [message for each in self.detectors.values() for message in each.finish()]
 
     def samples_until_due(self) -> int | None:
         """How many more samples the next message needs, or None if there will never be one.
@@ -112,7 +117,7 @@ class Engine:
 
     def _line_up(self) -> None:
         """The decoder goes first, since an answer may name the command of the same sample."""
-        every = self._decoder, *self._events.values(), self._tracker
+        every = self._decoder, *self._events.values(), self._tracker, *self.detectors.values()
         self._detectors: list[Detector] = [each for each in every if each is not None]
         self._acquisition.followers = [each.follow for each in self._events.values()]
 

@@ -55,8 +55,9 @@ class EpochFeed:
         self._gate, self._stages = acquisition.gate, pipeline.signal_stages
         self._n_bands, self._length, self._n_outputs = pipeline.epoch_shape
         self._start, self._stream_start = round(start_s * rate_hz), round(start_s * stream.rate_hz)
+        self._delay = pipeline.delay_samples
         self._half_period_s = 0.5 / stream.rate_hz
-        kept_s = max(history_s, RING_S) + self._length / rate_hz + 1
+        kept_s = max(history_s, RING_S) + (self._length + self._delay) / rate_hz + 1
         capacity = round(kept_s * stream.rate_hz)
         first, width = acquisition.ring.count, self._n_bands * self._n_outputs
         self._times = RingBuffer(capacity, 1, first=first)
@@ -78,8 +79,8 @@ class EpochFeed:
     def span_at(self, onset: int) -> Span:
         first = onset + self._stream_start
         if self._resampler is None:
-            return Span(first + self._length, first, first)
-        filtered = self._resampler.output_of(onset) + self._start
+            return Span(first + self._delay + self._length, first, first + self._delay)
+        filtered = self._resampler.output_of(onset) + self._start + self._delay
         return Span(self._resampler.n_inputs(filtered + self._length), first, filtered)
 
     def locate(self, time: float) -> Span | Refusal:

@@ -1,6 +1,8 @@
 """The settings of a live run that do not belong to a model."""
 
-from pydantic import Field
+from typing import Any
+
+from pydantic import Field, field_validator
 
 from bci_rt.settings import Settings
 
@@ -20,6 +22,22 @@ class EngineSettings(Settings):
     """A window that ended longer ago than this is stale."""
     bandpower: bool = False
     """Whether to track band power."""
+    detector: tuple[str, ...] = ()
+    """Detectors that need no model, each as `NAME[?option=value&...]`."""
+
+    @field_validator("detector", mode="before")
+    @classmethod
+    def _split_names(cls, value: Any) -> Any:
+        """`blink,motion` is two. After a question mark, commas belong to the options."""
+        texts = [value] if isinstance(value, str) else value
+        if not isinstance(texts, list | tuple) or not all(isinstance(e, str) for e in texts):
+            return value
+        split = [(names.split(","), *more) for names, *more in (e.partition("?") for e in texts)]
+        return [
+            each.strip()
+            for names, mark, options in split
+            for each in (*names[:-1], names[-1] + mark + options)
+        ]
 
     def hop_samples(self, rate_hz: float) -> int:
         return max(1, round(self.hop_s * rate_hz))

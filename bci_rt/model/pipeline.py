@@ -6,10 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from bci_rt.dsp.stage import Shape, SignalStage, Stage
+from bci_rt.dsp.trailing import Memo, Trailing
 from bci_rt.dsp.window import SlidingWindow
 from bci_rt.model.model import BRANCH, JOIN, Chain
 from bci_rt.plugins import load_plugin
 from bci_rt.stream.types import FloatArray
+
+_SHARED_BY_MEMBERS = 16
 
 
 class Consumer(Protocol):
@@ -31,6 +34,12 @@ class Pipeline:
         n_signal = len(self.signal_stages)
         self._window = SlidingWindow(shape, window_samples)
         self.window_stages, self.shape = _window_stages(operations[n_signal:], self._window.shape)
+
+    def share(self, memo: Memo) -> None:
+        """Let slow stages keep their results there, for any pipeline that meets the same signal."""
+        for stage in self.signal_stages:
+            if isinstance(stage, Trailing):
+                stage.memo = memo
 
     def reset(self) -> None:
         for stage in self.signal_stages:
@@ -59,6 +68,11 @@ class Committee:
         (shape,) = {member.shape for member in self._members}
         self._stages, self.shape = _window_stages(after, (len(branches), *shape))
         self._windows: list[FloatArray] = []
+        self.share(Memo(_SHARED_BY_MEMBERS))
+
+    def share(self, memo: Memo) -> None:
+        for member in self._members:
+            member.share(memo)
 
     def reset(self) -> None:
         for member in self._members:
@@ -79,12 +93,16 @@ class Committee:
 class EpochPipeline:
     """Signal stages for the whole stream, then window stages, which may branch, for each epoch.
 
-    `epoch_shape` is `(n_bands, n_samples, n_channels)`.
+    `epoch_shape` is `(n_bands, n_samples, n_channels)`. The signal stages hold the signal back by
+    `delay_samples`, beyond what a causal filter does.
     """
 
     def __init__(self, operations: Chain, n_channels: int, epoch_samples: int) -> None:
         before, branches, after = _forked(operations)
         self.signal_stages, (n_bands, n_outputs) = _signal_stages(before, n_channels)
+        self.delay_samples = sum(
+            stage.delay_samples for stage in self.signal_stages if isinstance(stage, Trailing)
+        )
         self.epoch_shape = (n_bands, epoch_samples, n_outputs)
         self._before, shape = _window_stages(before[len(self.signal_stages) :], self.epoch_shape)
         built = [_window_stages(branch, shape) for branch in branches]

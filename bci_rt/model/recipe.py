@@ -1,7 +1,7 @@
 """Recipes: TOML that names registered steps and their settings, and can do nothing else."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -17,6 +17,7 @@ from bci_rt.settings import Settings, fold_keys, folded, read_toml
 from bci_rt.stream.types import FloatArray, IndexArray
 
 Form = Literal["signal", "epoch", "features", "probabilities"]
+_DENOISED = "+denoise"
 _OF_IMAGERY = {"trial_s", "fit_s", "multiclass", "threshold"}
 
 
@@ -25,6 +26,14 @@ class TrainingData(Protocol):
 
     @property
     def rate_hz(self) -> float: ...
+
+    @property
+    def channels(self) -> Sequence[str]:
+        """Those that the chain's first stage is given."""
+
+    @property
+    def cues_s(self) -> FloatArray:
+        """When each window's cue or event came. Runs lie days apart on this clock."""
 
     @property
     def labels(self) -> IndexArray:
@@ -170,14 +179,17 @@ def load_recipe(
     """Read a registered recipe or a TOML file.
 
     `classifier` is a step to put in the place of its own, and `overrides` that are not None replace
-    its top-level settings.
+    its top-level settings. `+denoise` after the name puts that step first.
     """
-    path = recipe_path(name_or_file)
+    is_denoised = str(name_or_file).casefold().endswith(_DENOISED)
+    path = recipe_path(str(name_or_file)[: -len(_DENOISED)] if is_denoised else name_or_file)
     where = f"recipe {path.name}"
     values = fold_keys(read_toml(path))
     values |= {key: value for key, value in overrides.items() if value is not None}
     kind = EventSettings if "event" in values else RecipeSettings
     tables, search = values.pop("steps", None), values.pop("search", {})
+    if is_denoised and isinstance(tables, list):
+        tables.insert(0, {"name": "denoise"})
     for key in values.keys() - kind.model_fields.keys():
         if hint := suggestion(key, ["steps", "search", "event"]):
             raise UserError(f"{where}: there is no setting '{key}'.{hint}")
@@ -190,7 +202,7 @@ def load_recipe(
         _check_order(steps, where)
         if kind is RecipeSettings and any(step.gives == "epoch" for _, step in steps):
             raise UserError(f'{where}: its steps are for epochs. Add event = "errp" or "p300".')
-        return Recipe(path.stem, settings, steps)
+        return Recipe(path.stem + _DENOISED * is_denoised, settings, steps)
 
     recipe = build({})
     grid = read_search(search, [name for name, _ in recipe.steps], where)

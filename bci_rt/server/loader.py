@@ -76,7 +76,7 @@ class ModelLoader:
         try:
             path = self._inside(name)
             model = load_model(path)
-            rehearse(stream, [model], settings)
+            rehearse(stream, [model], settings.model_copy(update={"detector": ()}))
             self.ready.append((model, _described(path)))
             self.problem = None
         except (UserError, OSError) as error:
@@ -98,9 +98,10 @@ def _described(file: ModelLike) -> dict[str, Any]:
 
 def rehearse(stream: StreamSpec, models: Sequence[Model], settings: EngineSettings | None) -> None:
     """Decode some noise in a spare engine, so that the first real window meets no cold code."""
-    n_samples = round((0.5 + max((each.window_s for each in models), default=0)) * stream.rate_hz)
-    noise = np.random.default_rng(0).normal(0.0, 10.0, (n_samples, len(stream.channels)))
     spare = Engine(stream, models, settings)
+    windows_s = [each.window_s for each in models] + [e.window_s for e in spare.detectors.values()]
+    n_samples = round((0.5 + max(windows_s, default=0)) * stream.rate_hz)
+    noise = np.random.default_rng(0).normal(0.0, 10.0, (n_samples, len(stream.channels)))
     for kind in spare.event_kinds:
         spare.push(Marker(0.0, MARKER_OF[kind]))
     spare.push(Block(noise, np.arange(n_samples) / stream.rate_hz))

@@ -12,6 +12,7 @@ from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader
 from bci_rt.server.operator_log import OperatorLog
 from bci_rt.server.reporter import Reporter
+from bci_rt.server.slow_lane import SlowLane
 from bci_rt.stream.source import Batching, Responsive, Source, Watching
 from bci_rt.stream.types import Block, Gap, Marker
 from bci_rt.transports.lsl_library import liblsl
@@ -33,6 +34,7 @@ class LiveLoop:
         link: MqttLink | None,
         inbox: MarkerInbox,
         loader: ModelLoader,
+        lane: SlowLane,
         recorder: Recorder | None = None,
     ) -> None:
         self._source, self._engine, self._outlets, self._link = source, engine, outlets, link
@@ -40,6 +42,7 @@ class LiveLoop:
         self._responsive = source if isinstance(source, Responsive) else None
         self._watching = source if isinstance(source, Watching) else None
         self._inbox, self._loader, self._recorder = inbox, loader, recorder
+        self._lane = lane
         self._clock = liblsl().local_clock
         self._reporter = Reporter(source, engine, recorder, self._clock())
         self._health = self._reporter.health
@@ -58,6 +61,8 @@ class LiveLoop:
             logger.info("the source has ended.")
         finally:
             self._take_markers()
+            self._lane.close()
+            self._send(self._lane.take(), self._clock())
             self._send(self._engine.finish(), self._clock())
             self._health.state = "stopped"
             status = self._report(self._clock())
@@ -82,6 +87,9 @@ class LiveLoop:
         elif item is not None:
             self._take_marker(item, False)
         self._take_markers()
+        if self._lane.is_busy:
+            self._lane.begin()
+            self._send(self._lane.take(), now)
         if self._loader.ready:
             self._swap_model(now)
         if self._health.report_is_due(now):
@@ -154,7 +162,13 @@ class LiveLoop:
         }
         alarms = status.alarms | ({"model": problem} if (problem := self._loader.problem) else {})
         status = replace(
-            status, alarms=alarms, models=models, models_folder=str(self._loader.folder)
+            status,
+            alarms=alarms,
+            models=models,
+            models_folder=str(self._loader.folder),
+            detectors={
+                name: {"skipped": self._lane.skipped[name]} for name in self._engine.detectors
+            },
         )
         self._broadcast(status)
         if self._recorder is not None:

@@ -22,6 +22,7 @@ from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader, rehearse
 from bci_rt.server.loop import LiveLoop
 from bci_rt.server.opening import opened_source
+from bci_rt.server.slow_lane import SlowLane
 from bci_rt.stream.source import Listening, Source
 from bci_rt.stream.types import StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
@@ -75,11 +76,13 @@ def serve(
             opened, stream = stack.enter_context(opened_source(source, cap, channels))
             if stream.name == f"{rig}.eeg":
                 raise UserError(f"the rig '{rig}' would read its own stream. Choose another --rig.")
-            engine = Engine(stream, models, settings)
+            lane = stack.enter_context(closing(SlowLane()))
+            engine = Engine(stream, models, settings, lane.offer)
             stack.enter_context(single_threaded())
             rehearse(stream, models, settings)
             stack.enter_context(loader.serving(stream, engine.settings))
-            outlets = RigOutlets(rig, stream, engine.classes, engine.bands, engine.event_kinds)
+            kinds = [*engine.event_kinds, *(each.kind for each in engine.detectors.values())]
+            outlets = RigOutlets(rig, stream, engine.classes, engine.bands, kinds)
             stack.callback(outlets.close)
             if not isinstance(opened, Listening) or f"{rig}.markers" not in opened.marker_streams:
                 stack.callback(MarkerListener([f"{rig}.markers"], inbox.from_lsl).close)
@@ -99,9 +102,13 @@ def serve(
                 link.publish(Status(lsl_clock(), "stopped"))
             raise
         _announce(stream, models, outlets)
+        for name, detector in engine.detectors.items():
+            logger.info(
+                "detector %s: `%s` from %s", name, detector.kind, listing(detector.channels)
+            )
         if path is not None:
             logger.info("recording to %s", path)
-        loop = LiveLoop(opened, engine, outlets, link, inbox, loader, recorder)
+        loop = LiveLoop(opened, engine, outlets, link, inbox, loader, lane, recorder)
         started()
         status = loop.run(stop)
         stop.wait(LINGER_S)

@@ -7,13 +7,26 @@ import mne
 import numpy as np
 
 from bci_rt.stream.channels import normalise_name
-from bci_rt.stream.types import FloatArray
+from bci_rt.stream.types import FloatArray, IndexArray
 
 
 def places_of(names: Sequence[str]) -> dict[str, FloatArray]:
     """Those of the 10-05 system, on the unit sphere: x to the right, y to the nose, z up."""
     keys = {name: normalise_name(name).casefold() for name in names}
     return {name: _known()[key] for name, key in keys.items() if key in _known()}
+
+
+def farthest(names: Sequence[str], count: int) -> IndexArray:
+    """For each channel, the places in `names` of the `count` that lie farthest from it.
+
+    If any is no electrode, the order of the channels stands in for their places.
+    """
+    known = places_of(names)
+    points = np.arange(float(len(names)))[:, np.newaxis]
+    if all(name in known for name in names):
+        points = np.array([known[name] for name in names])
+    distances = np.linalg.norm(points[:, np.newaxis] - points, axis=2).round(6)
+    return np.argsort(-distances, axis=1, kind="stable")[:, :count]
 
 
 @cache

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
-from urllib.parse import unquote
 
 from bci_rt.errors import UserError
 from bci_rt.plugins import load_plugin, plugin_names
+from bci_rt.settings import query_options
 from bci_rt.stream.types import Item, Marker, StreamSpec
 
 
@@ -95,12 +95,7 @@ def open_source(text: str, *, cap: str | None = None) -> Source:
     driver, _, argument = target.partition(":")
     if driver.casefold() not in plugin_names("source") and "." in target:
         raise UserError(f"'{text}' names no driver. To play a file, write file:{text}")
-    options = {}
-    for pair in filter(None, query.split("&")):
-        key, equals, value = pair.partition("=")
-        if not equals:
-            raise UserError(f"source '{target}': expected option=value, but got '{pair}'.")
-        options[key] = unquote(value)
+    options = query_options(query, f"source '{target}'")
     if cap is not None:
         options = {key: value for key, value in options.items() if key.casefold() != "cap"}
         options["cap"] = cap

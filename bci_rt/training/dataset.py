@@ -12,7 +12,7 @@ from bci_rt.stream.types import BoolArray, FloatArray, IndexArray
 from bci_rt.training.cache import ChainCache
 from bci_rt.training.runs import Run
 from bci_rt.training.tape import Tape
-from bci_rt.training.trials import IGNORED, Trial
+from bci_rt.training.trials import IGNORED, Trial, cue_times
 
 # Windows that overlap more than this add work and next to no information.
 _STRIDE_S = 0.25
@@ -136,6 +136,14 @@ class Subset:
     @property
     def rate_hz(self) -> float:
         return self.dataset.rate_hz
+
+    @property
+    def channels(self) -> Sequence[str]:
+        return self.dataset.channels
+
+    @property
+    def cues_s(self) -> FloatArray:
+        return cue_times(self.dataset.trials)[self.dataset.trial_of[self.chosen]]
 
     @property
     def labels(self) -> IndexArray:

@@ -97,6 +97,14 @@ class Pool:
         return self.shares[0].data.rate_hz
 
     @property
+    def channels(self) -> Sequence[str]:
+        return self.shares[0].data.channels
+
+    @property
+    def cues_s(self) -> FloatArray:
+        return np.concatenate([np.tile(each.data.cues_s, each.repeats) for each in self.shares])
+
+    @property
     def labels(self) -> IndexArray:
         return np.concatenate([np.tile(each.data.labels, each.repeats) for each in self.shares])
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bci_rt.dsp.trailing import Memo
 from bci_rt.engine.acquisition import Acquisition
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.engine.windows import WindowFeed
@@ -14,6 +15,8 @@ from bci_rt.messages import Message
 from bci_rt.model.pipeline import Committee, Pipeline
 from bci_rt.stream.types import FloatArray, IndexArray
 from bci_rt.training.runs import Run
+
+_DECOMPOSITIONS_KEPT = 2
 
 
 class _Recorder:
@@ -69,10 +72,12 @@ class Tape:
         self.times = np.array([time for time, _, _ in recorder.hops])
         self.is_full = np.array([end >= window_samples for _, end in self._places], dtype=bool)
         self.refusals = recorder.refusals
+        self._memo = Memo(_DECOMPOSITIONS_KEPT * len(self.times))
 
     def play(self, pipeline: Pipeline | Committee, hops: IndexArray) -> Iterator[FloatArray]:
         """The pipeline's output at these hops, which rise and are full."""
         current, position = -1, 0
+        pipeline.share(self._memo)
         for hop in hops.tolist():
             stretch, end = self._places[hop]
             if stretch != current:

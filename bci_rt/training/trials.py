@@ -6,11 +6,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from bci_rt.errors import UserError, listing, suggestion
 from bci_rt.model.recipe import RecipeSettings
 from bci_rt.stream.labels import GRAZ_CUES, REST, UNKNOWN_CUE, label_matches
 from bci_rt.stream.recording import Recording
-from bci_rt.stream.types import Marker
+from bci_rt.stream.types import FloatArray, Marker
 
 ClassesLike = str | Sequence[str] | Mapping[str, str] | None
 
@@ -18,6 +20,7 @@ IGNORED = -1
 _ANY_CUE = {*GRAZ_CUES, UNKNOWN_CUE}
 _REJECTED = "1023"
 _LEAD_S = 4.0
+_RUN_SPACING_S = 1e6
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Trial:
     stop: float
     cue: float
     is_rejected: bool = False
+
+
+def cue_times(trials: Sequence[Trial]) -> FloatArray:
+    """On one clock, on which no two runs come near each other."""
+    return np.array([trial.run * _RUN_SPACING_S + trial.cue for trial in trials])
 
 
 def resolve_classes(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.errors import UserError
-from bci_rt.messages import BandPower, Command, Decision, EventAnswer, Message
+from bci_rt.messages import BandPower, Command, Decision, Message
 from bci_rt.stream.channels import VOLTAGE_TYPES
 from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
 from bci_rt.transports.lsl_library import liblsl
@@ -124,10 +124,10 @@ class RigOutlets:
             self._outlets["probabilities"].push_sample(values, message.time)
         elif isinstance(message, Command):
             self._outlets["commands"].push_sample([message.label], message.time)
-        elif isinstance(message, EventAnswer):
-            self._outlets[message.kind].push_sample([message.to_json()], message.time)
         elif isinstance(message, BandPower):
             self._outlets["bandpower"].push_chunk(bandpower_row(message)[np.newaxis], message.time)
+        else:
+            self._outlets[message.kind].push_sample([message.to_json()], message.time)
 
     def publish_raw(self, block: Block) -> None:
         push_block(self._outlets["eeg"], block)

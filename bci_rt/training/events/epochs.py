@@ -14,7 +14,7 @@ from bci_rt.model.recipe import EventSettings
 from bci_rt.stream.types import Block, BoolArray, FloatArray, IndexArray
 from bci_rt.training.cache import ChainCache
 from bci_rt.training.runs import Run
-from bci_rt.training.trials import Trial
+from bci_rt.training.trials import Trial, cue_times
 
 Cut = FloatArray | Refusal
 
@@ -108,6 +108,14 @@ class Epochs:
     @property
     def rate_hz(self) -> float:
         return self.store.rate_hz
+
+    @property
+    def channels(self) -> Sequence[str]:
+        return self.store.channels
+
+    @property
+    def cues_s(self) -> FloatArray:
+        return cue_times(self.store.trials)[self.chosen]
 
     @property
     def labels(self) -> IndexArray:

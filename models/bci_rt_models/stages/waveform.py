@@ -8,6 +8,8 @@ from bci_rt.dsp.kernel import kernel
 from bci_rt.dsp.stage import Shape, checked
 from bci_rt.stream.types import FloatArray
 
+_LEAST_ENERGY = 1e-12
+
 
 @kernel("f8[:, :, ::1](f8[:, :, :], i8)")
 def _bin_means(epoch: FloatArray, n_bins: int) -> FloatArray:
@@ -80,3 +82,28 @@ class Standardise:
 
     def process(self, features: FloatArray) -> FloatArray:
         return (features - self._mean) * self._gain
+
+
+class Unmix:
+    """Components of the epoch, from `filters` `(n_bands, n_channels, n_components)`."""
+
+    def __init__(self, input_shape: Shape, filters: FloatArray) -> None:
+        n_bands, n_samples, n_channels = input_shape
+        self._filters = checked(filters, "filters", n_bands, n_channels, None)
+        self.shape: Shape = (n_bands, n_samples, filters.shape[2])
+
+    def process(self, epoch: FloatArray) -> FloatArray:
+        return epoch @ self._filters
+
+
+class LogEnergies:
+    """For each set of `rows`, `(n_sets, n_rows, n_samples)`, the log of its squared products."""
+
+    def __init__(self, input_shape: Shape, rows: FloatArray) -> None:
+        n_bands, n_samples, n_channels = input_shape
+        self._rows = checked(rows, "rows", None, None, n_samples)
+        self.shape: Shape = (n_bands * len(rows) * n_channels,)
+
+    def process(self, epoch: FloatArray) -> FloatArray:
+        energies: FloatArray = np.square(self._rows @ epoch[:, np.newaxis]).sum(axis=2)
+        return np.log(energies + _LEAST_ENERGY).ravel()

@@ -46,7 +46,7 @@ class Voltages(Step):
                     f"{rate_hz:.0f} Hz. Raise the rate_hz of 'decimate'."
                 )
             arrays["spectra"] = _welch_rows(self.power_hz, data.output_shape(chain)[1], rate_hz)
-        return _standardised((*chain, Operation("voltages", arrays)), data)
+        return standardised((*chain, Operation("voltages", arrays)), data)
 
 
 class Analytic(Step):
@@ -57,7 +57,7 @@ class Analytic(Step):
 
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
         hilbert = signal.hilbert(np.eye(data.output_shape(chain)[1]), axis=0).imag
-        return _standardised((*chain, Operation("analytic", {"hilbert": hilbert})), data)
+        return standardised((*chain, Operation("analytic", {"hilbert": hilbert})), data)
 
 
 def decimated(chain: Chain) -> Chain:
@@ -73,7 +73,7 @@ def epoch_rate_hz(chain: Chain, data: TrainingData) -> float:
     return data.rate_hz * data.output_shape(short)[1] / data.output_shape(short[:-1])[1]
 
 
-def _standardised(chain: Chain, data: TrainingData) -> Chain:
+def standardised(chain: Chain, data: TrainingData) -> Chain:
     scaler = StandardScaler().fit(data.transform(chain))
     return (*chain, Operation("standardise", {"mean": scaler.mean_, "gain": 1 / scaler.scale_}))
 

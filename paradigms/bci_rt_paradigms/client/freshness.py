@@ -2,14 +2,30 @@
 
 import math
 
-from bci_rt.messages import OK, Decision
+from bci_rt.messages import OK, Decision, Erd
 
 # A source's steadied time stamps may run a little ahead of the clock.
 _AHEAD_S = 0.1
+_SWITCH_WITHIN_S = 1.0
 
 
 def is_fresh(time: float, now: float, max_age_s: float) -> bool:
     return -_AHEAD_S <= now - time <= max_age_s
+
+
+class Switch:
+    """The brain switch. An onset counts once, and only while it is fresh."""
+
+    def __init__(self, mode: str) -> None:
+        self._mode, self._newest_time = mode, -math.inf
+
+    def wish(self, event: Erd, is_going: bool, now: float) -> bool:
+        """Whether it should be going after this event."""
+        is_new = event.time > self._newest_time and is_fresh(event.time, now, _SWITCH_WITHIN_S)
+        if event.phase != "onset" or not is_new:
+            return is_going
+        self._newest_time = event.time
+        return {"start": True, "stop": False, "toggle": not is_going}.get(self._mode, is_going)
 
 
 class DecisionWatch:

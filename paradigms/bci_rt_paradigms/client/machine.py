@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
@@ -53,6 +53,11 @@ class StimulusSettings(LinkSettings):
     """Flash the lower left corner with each marker."""
     screen_delay_s: float = Field(default=0.0, ge=0, le=1)
     """From a frame's drawing to its light."""
+
+
+class ControllerSettings(StimulusSettings):
+    switch: Annotated[Literal["off", "start", "stop", "toggle"], BeforeValidator(folded)] = "off"
+    """What the onset of a movement (`erd`) does. It never arms anything."""
 
 
 class Client:

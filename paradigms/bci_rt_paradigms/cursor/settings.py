@@ -4,14 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bci_rt_paradigms.client.machine import AS_MAPPING, Seconds
+from bci_rt_paradigms.client.machine import AS_MAPPING, ControllerSettings, Seconds
 from bci_rt_paradigms.cues.paradigm import Count, ParadigmSettings, Share
 
 Direction = Literal["left", "right", "up", "down"]
 VECTORS: dict[Direction, complex] = {"left": -1, "right": 1, "up": 1j, "down": -1j}
 
 
-class CursorSettings(ParadigmSettings):
+class CursorSettings(ParadigmSettings, ControllerSettings):
     trials: Count = 20
     dimensions: int = Field(default=1, ge=1, le=2)
     map: Annotated[dict[str, Direction], AS_MAPPING] = Field(

@@ -6,9 +6,9 @@ from statistics import fmean
 from typing import Any
 
 from bci_rt.errors import listing
-from bci_rt.messages import Command, Decision, ErrP, Message
+from bci_rt.messages import Command, Control, Decision, Erd, ErrP, Message
 from bci_rt.stream.labels import FEEDBACK
-from bci_rt_paradigms.client.freshness import DecisionWatch, is_fresh
+from bci_rt_paradigms.client.freshness import DecisionWatch, Switch, is_fresh
 from bci_rt_paradigms.client.machine import ratio
 from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text
 from bci_rt_paradigms.cues import codes
@@ -40,7 +40,7 @@ class Attempt:
 
 class CursorTask(Paradigm[complex]):
     Settings = CursorSettings
-    listens = (*Paradigm.listens, Decision, Command, ErrP)
+    listens = (*Paradigm.listens, Decision, Command, Erd, ErrP)
     beeps = False
     instructions = ("Bring the white cursor into the ring.",)
 
@@ -50,6 +50,7 @@ class CursorTask(Paradigm[complex]):
         self._undoes = not settings.is_labelled if settings.undo is None else settings.undo
         self._holds_pointer = settings.pointer
         self._watch = DecisionWatch(_TIMEOUT_S, _MAX_AGE_S)
+        self._switch = Switch(settings.switch)
         self._attempt, self._is_open = Attempt(0j, math.inf), False
         self._attempts: list[Attempt] = []
         self._counts = dict.fromkeys(("steps", "wrong_steps", "undone", "undone_though_right"), 0)
@@ -101,6 +102,10 @@ class CursorTask(Paradigm[complex]):
             self._obey(message, now)
         elif isinstance(message, ErrP) and self._is_steering() and self._undoes:
             self._undo(message, now)
+        elif isinstance(message, Erd):
+            is_going = self.state == "running"
+            if (wish := self._switch.wish(message, is_going, now)) != is_going:
+                super().take(Control(now, "resume" if wish else "pause"), now)
 
     def advance(self, now: float) -> None:
         s, before = self._settings, self.now

@@ -12,7 +12,9 @@ from bci_rt_paradigms.client.machine import StimulusSettings
 from bci_rt_paradigms.client.scene import Text
 from bci_rt_paradigms.client.session import Session
 from bci_rt_paradigms.cues.codes import BEEP
+from bci_rt_paradigms.pointer.controller import HeadPointer
 from bci_rt_paradigms.views.canvas import Canvas
+from bci_rt_paradigms.views.desktop import desktop_for
 from bci_rt_paradigms.views.sound import Beeper
 from bci_rt_paradigms.views.window import Pace, SessionWindow
 
@@ -35,9 +37,13 @@ class StageWindow(SessionWindow):
         self._beeper = Beeper() if is_loud and session.client.beeps else None
         self._pace, self._flashed_at = Pace(60), -math.inf
         self._pointer_at: QPoint | None = None
+        client = session.client
+        self._desktop = desktop_for(client) if isinstance(client, HeadPointer) else None
 
     def draw(self, now: float, labels: list[str]) -> None:
         client = self.session.client
+        if self._desktop is not None:
+            self._desktop.follow(now)
         if labels:
             self._flashed_at = now
         scene = client.scene(now) if labels or self._pace.is_due(now) else None

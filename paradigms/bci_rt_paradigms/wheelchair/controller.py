@@ -4,9 +4,9 @@ import math
 from collections import Counter, deque
 from typing import Any
 
-from bci_rt.messages import Command, Control, Decision, ErrP, Message, Status
+from bci_rt.messages import Command, Control, Decision, Erd, ErrP, Message, Status
 from bci_rt.stream.labels import FEEDBACK
-from bci_rt_paradigms.client.freshness import DecisionWatch, is_fresh
+from bci_rt_paradigms.client.freshness import DecisionWatch, Switch, is_fresh
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.wheelchair.messages import TWIST_S, ChairState, Pose, Ranges, Twist
@@ -25,13 +25,14 @@ class Wheelchair(Client):
     """It is armed for as long as it has a `motion`."""
 
     Settings = ChairSettings
-    listens = (Control, Decision, Command, ErrP, Status, Ranges, Pose)
+    listens = (Control, Decision, Command, Erd, ErrP, Status, Ranges, Pose)
     moves_things = True
 
     def __init__(self, settings: ChairSettings) -> None:
         super().__init__(settings)
         self._settings = settings
         self._watch = DecisionWatch(settings.timeout_s, settings.max_age_s)
+        self._switch = Switch(settings.switch)
         self.obstacles = Obstacles(settings)
         self.motion: Motion | None = None
         self.pose: Pose | None = None
@@ -64,10 +65,8 @@ class Wheelchair(Client):
             self._control(message, now)
         elif isinstance(message, Status) and message.state in ("stalled", "stopped", "offline"):
             self._stop(f"the server is {message.state}", now)
-        elif isinstance(message, Command) and self.motion is not None:
-            self._obey(message, self.motion, now)
-        elif isinstance(message, ErrP) and self.motion is not None:
-            self._cancel(message, self.motion, now)
+        elif self.motion is not None:
+            self._steer(message, self.motion, now)
 
     def press(self, key: str, now: float) -> None:
         if key == "a":
@@ -151,6 +150,18 @@ class Wheelchair(Client):
         self._not_before = max(now, request.time)
         self._command_ids.clear()
         self.say("armed", "green")
+
+    def _steer(self, message: Message, motion: Motion, now: float) -> None:
+        if isinstance(message, Command):
+            self._obey(message, motion, now)
+        elif isinstance(message, ErrP):
+            self._cancel(message, motion, now)
+        elif isinstance(message, Erd) and message.time > self._not_before:
+            is_going = motion.is_going(now)
+            wish = self._switch.wish(message, is_going, now)
+            if wish != is_going and not (wish and self._watch.doubt(now)):
+                motion.act("forward" if wish else "halt", now)
+                self.say(f"switch: {'forward' if wish else 'halt'}")
 
     def _obey(self, command: Command, motion: Motion, now: float) -> None:
         is_new = command.time > self._not_before and command.id not in self._command_ids

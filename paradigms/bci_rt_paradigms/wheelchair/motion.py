@@ -19,9 +19,13 @@ class Motion:
 
     def __init__(self, settings: ChairSettings) -> None:
         self._settings = settings
-        self._is_rolling, self._nudge, self._nudge_until = True, 0.0, -math.inf
+        self._is_rolling = settings.switch not in ("start", "toggle")
+        self._nudge, self._nudge_until = 0.0, -math.inf
         self.speed = self.turn = self.turn_left_rad = 0.0
         self.is_blocked = False
+
+    def is_going(self, now: float) -> bool:
+        return (self._is_rolling and self._settings.cruise > 0) or now < self._nudge_until
 
     def act(self, action: Action, now: float) -> float:
         """Gives the angle by which it will turn more."""

@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bci_rt.settings import folded
-from bci_rt_paradigms.client.machine import AS_MAPPING, StimulusSettings
+from bci_rt_paradigms.client.machine import AS_MAPPING, ControllerSettings
 
 Action = Literal["left", "right", "forward", "back", "halt", "stop", "none"]
 
 
-class ChairSettings(StimulusSettings):
+class ChairSettings(ControllerSettings):
     base: Annotated[Literal["simulated", "external"], BeforeValidator(folded)] = "simulated"
     needs_ranges: bool = True
     """Whether it refuses to arm before any range sensor has been heard."""
