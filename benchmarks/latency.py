@@ -21,6 +21,7 @@ from bci_rt.transports.lsl_outlets import signal_outlet
 from bench import SCRATCH, free_port, model_and_signal, print_table, private_lsl, running, stream_of
 
 HOP = 10
+SWITCH = "erd-fuzzy?decomposition=memd"
 WARM_UP_HOPS = 48
 RELAYS = Path(__file__).with_name("relays.py")
 MODEL = SCRATCH / "latency.model"
@@ -31,7 +32,7 @@ CONTENDERS = {
     "bci-rt, `--mqtt off`": ("bci-rt", None, "lsl"),
     "bci-rt, embedded broker running": ("bci-rt", "embedded", "lsl"),
     "the same, with `--record`": ("bci-rt --record", "embedded", "lsl"),
-    "the same, with `--detector erd-fuzzy` instead": ("bci-rt --detector", "embedded", "lsl"),
+    "the same, with the MEMD switch instead": ("bci-rt --detector", "embedded", "lsl"),
     "pylsl + scipy + pyRiemann": ("pylsl", None, "lsl"),
     "MNE-LSL + pyRiemann": ("mne-lsl", None, "lsl"),
     "bci-rt, over MQTT, mosquitto": ("bci-rt", "mosquitto", "mqtt"),
@@ -67,7 +68,7 @@ def start(stack, rig, decider, broker, port):
         command = ["-m", "bci_rt", "serve", "--source", f"lsl:{rig}-amp", "--model", MODEL]
         command += ["--rig", rig, "--mqtt", mqtt]
         command += ["--record", SCRATCH] if decider.endswith("--record") else []
-        command += ["--detector", "erd-fuzzy"] if decider.endswith("--detector") else []
+        command += ["--detector", SWITCH] if decider.endswith("--detector") else []
     if broker == "mosquitto":
         config = SCRATCH / "mosquitto.conf"
         config.write_text(

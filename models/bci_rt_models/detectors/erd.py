@@ -30,13 +30,13 @@ _FARTHER = ("F3", "F4", "P3", "P4", "P7", "P8")
 _ENOUGH_CHANNELS = 6
 # The very newest samples of a mode hang on extrema that have not come yet.
 _EDGE_S = 1 / 32
-_FAST_S, _AVERAGE_S, _SLOW_S, _SETTLE_S = 0.8, 1.5, 20.0, 4.0
+_FAST_S, _AVERAGE_S, _SLOW_S, _SETTLE_S = 1.0, 1.5, 20.0, 4.0
 _SHORTEST_S, _LONGEST_S, _LEEWAY = 1.0, 8.0, 0.2
 
 
 class ErdOptions(Settings):
     rules: str = "mu-beta"
-    decomposition: Annotated[Method | Literal["bandpass"], BeforeValidator(folded)] = "memd"
+    decomposition: Annotated[Method | Literal["bandpass"], BeforeValidator(folded)] = "bandpass"
     kalman: bool = True
     channels: str = ""
     threshold: float | None = Field(default=None, gt=0, lt=1)
