@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# `pointer` is left out, since on Linux it needs a C compiler.
+EXTRAS ?= dev
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
@@ -33,5 +35,5 @@ $(VENV)/.gui: pyproject.toml constraints.txt | $(BIN)/pip
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing bci-rt and its test tools into $(VENV); this takes a minute or two."
-	$(INSTALL) '.[dev]'
+	$(INSTALL) '.[$(EXTRAS)]'
 	@touch $@ $(VENV)/.gui

@@ -29,8 +29,11 @@ _FAULTS: dict[str, type[float] | None] = {
     "noise": int,
     "interpolate": int,
     "hang": None,
+    "turn": float,
+    "nod": float,
+    "blink": int,
 }
-_FAULT = re.compile(r"([a-z]+)(?::(\d{1,6}(?:\.\d+)?))?@(\d+(?:\.\d+)?)")
+_FAULT = re.compile(r"([a-z]+)(?::((?:(?<=turn:)-|(?<=nod:)-)?\d{1,6}(?:\.\d+)?))?@(\d+(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)

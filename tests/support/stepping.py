@@ -1,13 +1,13 @@
 """Paradigms and controllers on a clock that the test steps."""
 
 from bci_rt.messages import Decision, MarkerMessage
-from bci_rt.plugins import load_plugin
+from bci_rt.plugins import load_plugin, plugin_names
 
 STEP_S = 1 / 128
 
 
 def made(name, **settings):
-    kind = "controller" if name in ("cursor", "wheelchair", "simulated-chair") else "paradigm"
+    kind = "controller" if name in plugin_names("controller") else "paradigm"
     machine = load_plugin(kind, name)
     seeded = {"seed": 0} if "seed" in machine.Settings.model_fields else {}
     return machine(machine.Settings.parse(seeded | {"headless": True} | settings, name))

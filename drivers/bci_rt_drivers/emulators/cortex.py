@@ -3,7 +3,6 @@
 import asyncio
 import json
 import logging
-import math
 import secrets
 import ssl
 import threading
@@ -22,6 +21,7 @@ from websockets.exceptions import ConnectionClosed
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt_drivers.emulators.emulator import PacedEmulator
+from bci_rt_drivers.emulators.head import Head
 
 HEADSET = "EPOCPLUS-0E0E0E0E"
 LEVEL_UV, STEP_UV = 4180.0, 0.51
@@ -52,8 +52,18 @@ class CortexEmulator(PacedEmulator):
         with self.lock:
             self._n_to_interpolate += n_samples
 
+    def turn(self, degrees: float) -> None:
+        self._head.turn(0, degrees, self.elapsed_s)
+
+    def nod(self, degrees: float) -> None:
+        self._head.turn(1, degrees, self.elapsed_s)
+
+    def blink(self, count: int) -> None:
+        self._head.blink(count, self.elapsed_s)
+
     def _open(self, stack: ExitStack) -> None:
         self.wearer(_RATE_HZ)
+        self._head = Head(self.names, self._recording)
         self.contact = dict.fromkeys(self.names, 4)
         self.client_id, self.client_secret, self._token = (secrets.token_hex(16) for _ in range(3))
         (self.folder / "credentials").write_text(
@@ -107,15 +117,16 @@ class CortexEmulator(PacedEmulator):
             self._sessions.clear()
 
     def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:
-        levels = (LEVEL_UV + np.rint(samples[:, self._columns] / STEP_UV) * STEP_UV).tolist()
+        eeg = samples[:, self._columns] + self._head.eyes_uv(numbers / _RATE_HZ)
+        levels = (LEVEL_UV + np.rint(eeg / STEP_UV) * STEP_UV).tolist()
         to_unix_s = time.time() - lsl_clock()
         for number, row in zip(numbers.tolist(), levels, strict=True):
             is_made_up = self._n_to_interpolate > 0
             self._n_to_interpolate -= is_made_up
             rows: dict[str, list[Any]] = {}
             if number % _MOTION_EVERY == 0:
-                sway = 10 * math.sin(number / _RATE_HZ)
-                rows["mot"] = [number // _MOTION_EVERY % 32, 0, sway, 0, 0, 0, 0, 1, 20, 0, 40]
+                rates = self._head.gyroscope(number / _RATE_HZ)
+                rows["mot"] = [number // _MOTION_EVERY % 32, 0, *rates, 0, 0, 1, 20, 0, 40]
             if number % _DEVICE_EVERY == 0:
                 rows["dev"] = [4, 1, [*self.contact.values(), 100], 90]
             rows["eeg"] = [number % _RATE_HZ, int(is_made_up), *row, 0, 0, []]

@@ -151,7 +151,10 @@ class HeadPointer(Client):
             return
         across, up = (motion.rates[axis[-1]] * (-1 if "-" in axis else 1) for axis in axes)
         if math.isfinite(across + up):
+            was_ready = self._drift.offset is not None
             turn = self._drift.take(motion.time, complex(across, up))
+            if not was_ready and self._drift.offset is not None:
+                self.say("ready: turn the head to move, and blink twice to click.", "green")
             self._turn = complex(turn.real * self._flip.real, turn.imag * self._flip.imag)
             self._heard_at = now
             self._trail.append((motion.time, self.place))
