@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from bci_rt.offline.decode import decode as decode
     from bci_rt.offline.export import export as export
     from bci_rt.offline.info import info as info
+    from bci_rt.offline.schema import schema as schema
     from bci_rt.server.check import ChannelCheck as ChannelCheck
     from bci_rt.server.check import SignalCheck as SignalCheck
     from bci_rt.server.check import check as check
@@ -50,6 +51,8 @@ if TYPE_CHECKING:
     from bci_rt.server.emulate import emulate as emulate
     from bci_rt.server.replay import replay as replay
     from bci_rt.server.serve import serve as serve
+    from bci_rt.server.status import RigStatus as RigStatus
+    from bci_rt.server.status import status as status
     from bci_rt.stream.playback import Mischief as Mischief
     from bci_rt.stream.reading import File as File
     from bci_rt.stream.recording import ArrayRecording as ArrayRecording
@@ -78,13 +81,13 @@ _EXPORTS = {
     "evaluation.results": ["Evaluation"],
     "messages": [
         "BandPower",
-        "Command",
         "Blink",
+        "Command",
         "Decision",
         "Erd",
-        "HeadMotion",
         "ErrP",
         "EventAnswer",
+        "HeadMotion",
         "Message",
         "P300",
         "Status",
@@ -96,11 +99,13 @@ _EXPORTS = {
     "offline.decode": ["decode"],
     "offline.export": ["export"],
     "offline.info": ["info"],
+    "offline.schema": ["schema"],
     "server.check": ["ChannelCheck", "SignalCheck", "check"],
     "server.doctor": ["Finding", "doctor"],
     "server.emulate": ["emulate"],
     "server.replay": ["replay"],
     "server.serve": ["serve"],
+    "server.status": ["RigStatus", "status"],
     "stream.playback": ["Mischief"],
     "stream.reading": ["File"],
     "stream.recording": ["ArrayRecording", "Recording", "open_recording"],

@@ -18,7 +18,14 @@ class Message:
     kind: ClassVar[str]
     max_wait_s: ClassVar[float] = 1.0
     """After this long in a queue it is dropped: a late command is worse than none."""
+    is_request: ClassVar[bool] = False
+    """Other programs send it, and may leave out `v`, `kind` and `time`."""
     time: float
+
+    @classmethod
+    def wire_form(cls) -> type | None:
+        """A dataclass with the fields of `to_dict`, if those are not its own."""
+        return None
 
     def to_dict(self) -> dict[str, Any]:
         return {"v": VERSION, "kind": self.kind, "time": self.time, **self._body()}
@@ -44,6 +51,8 @@ class Decision(Message):
 
 @dataclass(frozen=True, slots=True)
 class Command(Message):
+    """The evidence for a class other than `rest` has passed its threshold."""
+
     kind = "command"
     id: int
     label: str
@@ -77,9 +86,18 @@ class P300(EventAnswer):
     kind = "p300"
 
 
+@dataclass(frozen=True)
+class _BandPowerByName:
+    time: float
+    sample: int
+    power: dict[str, dict[str, float | None]]
+    baseline: dict[str, dict[str, float | None]]
+    erd_percent: dict[str, dict[str, float | None]]
+
+
 @dataclass(frozen=True, slots=True)
 class BandPower(Message):
-    """Arrays are `(n_bands, n_channels)`, in µV² or percent, and NaN where a channel is bad."""
+    """By band and then by channel, in µV² or percent. A bad channel is NaN, and null in JSON."""
 
     kind = "bandpower"
     sample: int
@@ -88,6 +106,10 @@ class BandPower(Message):
     power: FloatArray
     baseline: FloatArray
     erd_percent: FloatArray
+
+    @classmethod
+    def wire_form(cls) -> type:
+        return _BandPowerByName
 
     def _body(self) -> dict[str, Any]:
         return {
@@ -139,6 +161,8 @@ class HeadMotion(Message):
 
 @dataclass(frozen=True, slots=True)
 class Status(Message):
+    """How the server is: each second, and when `state` changes."""
+
     kind = "status"
     state: State
     rate_hz: float | None = None
@@ -156,6 +180,7 @@ class Status(Message):
     models: dict[str, dict[str, Any]] = field(default_factory=dict, hash=False)
     models_folder: str | None = None
     detectors: dict[str, dict[str, int]] = field(default_factory=dict, hash=False)
+    rejected: dict[str, dict[str, int]] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,6 +188,7 @@ class MarkerMessage(Message):
     """`relayed` marks one that the server passed on from its source or from LSL."""
 
     kind = "marker"
+    is_request = True
     label: str
     relayed: bool = False
 
@@ -172,7 +198,25 @@ class Control(Message):
     """An operator's request. `model` is for `load_model`, and `key` for `press` and `release`."""
 
     kind = "control"
+    is_request = True
     action: str
     model: str | None = None
     key: str | None = None
     id: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Ping(Message):
+    """A client asks for the server's time."""
+
+    kind = "ping"
+    is_request = True
+    id: str
+
+
+@dataclass(frozen=True, slots=True)
+class Pong(Message):
+    """The server's `time` when it got the ping of this `id`."""
+
+    kind = "pong"
+    id: str

@@ -18,6 +18,7 @@ Kind = Literal[
     "check",
     "paradigm",
     "controller",
+    "message",
 ]
 
 

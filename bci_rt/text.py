@@ -35,3 +35,10 @@ def inert(cell: str) -> str:
 def as_typed(cell: str) -> str:
     """What `inert` was given."""
     return cell[1:] if cell.startswith("'") and inert(cell[1:]) == cell else cell
+
+
+def printable(text: str) -> str:
+    """Text from a file or a stream, with nothing in it that a terminal would act on."""
+    return "".join(
+        char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text
+    )

@@ -10,8 +10,9 @@ import typer
 
 import bci_rt
 from bci_rt.cli import options
-from bci_rt.cli.terminal import INTERRUPTED, printable, stoppable
+from bci_rt.cli.terminal import INTERRUPTED, stoppable
 from bci_rt.errors import UserError
+from bci_rt.text import printable
 
 _SCREEN = "Screen and sound"
 
@@ -20,17 +21,6 @@ def _screen_flag(flag: str, text: str) -> Any:
     return typer.Option(flag, help=text, rich_help_panel=_SCREEN)
 
 
-Rig = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The server's rig.", show_default="default")
-]
-Mqtt = Annotated[
-    str | None,
-    typer.Option(
-        metavar="BROKER",
-        help="embedded, embedded:PORT, off, mqtt://HOST:PORT or mqtts://HOST:PORT.",
-        show_default="the server's embedded one",
-    ),
-]
 Headless = Annotated[bool, typer.Option("--headless", help="No window; print plain lines.")]
 Duration = Annotated[float | None, typer.Option(metavar="S", help="End after this long.")]
 Seed = Annotated[
@@ -64,8 +54,8 @@ def paradigm(
         str,
         typer.Argument(metavar="NAME", help="graz, blocks, errp-monitor, motor, oddball, speller."),
     ],
-    rig: Rig = None,
-    mqtt: Mqtt = None,
+    rig: options.Rig = None,
+    mqtt: options.Mqtt = None,
     classes: Classes = None,
     trials: Trials = None,
     feedback: Annotated[
@@ -101,8 +91,8 @@ def drive(
     name: Annotated[
         str, typer.Argument(metavar="NAME", help="cursor, wheelchair, pointer or simulated-chair.")
     ],
-    rig: Rig = None,
-    mqtt: Mqtt = None,
+    rig: options.Rig = None,
+    mqtt: options.Mqtt = None,
     steering: Annotated[
         str | None,
         typer.Option("--map", metavar="CLASS=ACTION,...", help="What each command does."),
@@ -157,8 +147,8 @@ def drive(
 
 
 def monitor(
-    rig: Rig = None,
-    mqtt: Mqtt = None,
+    rig: options.Rig = None,
+    mqtt: options.Mqtt = None,
     headless: Headless = False,
     duration: Duration = None,
     lsl_network: options.LslNetwork = False,
@@ -202,8 +192,8 @@ def calibrate(
         bool | None,
         typer.Option(help="Keep the server running at the end.", show_default="on a terminal"),
     ] = None,
-    rig: Rig = None,
-    mqtt: Mqtt = None,
+    rig: options.Rig = None,
+    mqtt: options.Mqtt = None,
     seed: Seed = None,
     settings: Annotated[
         list[str] | None,

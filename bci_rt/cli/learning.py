@@ -10,8 +10,9 @@ import typer
 import bci_rt
 from bci_rt.cli import options
 from bci_rt.cli.reading import Reader, reads_files
-from bci_rt.cli.terminal import INTERRUPTED, printable, progress, stoppable
+from bci_rt.cli.terminal import INTERRUPTED, progress, stoppable
 from bci_rt.errors import UserError
+from bci_rt.text import printable
 
 Classes = Annotated[
     str | None,

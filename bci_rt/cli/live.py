@@ -9,6 +9,7 @@ import bci_rt
 from bci_rt.cli import options
 from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import progress, stoppable
+from bci_rt.logs import choose_log
 
 
 def _fault(metavar: str, text: str) -> Any:
@@ -105,7 +106,7 @@ def serve(
         str | None,
         typer.Option(
             metavar="BROKER",
-            help="embedded, embedded:PORT, off, mqtt://HOST:PORT or mqtts://HOST:PORT.",
+            help=options.MQTT_HELP,
             show_default="embedded, on port 1883",
         ),
     ] = None,
@@ -119,6 +120,8 @@ def serve(
     config: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="The same settings; flags win.")
     ] = None,
+    log_format: options.LogFormat = None,
+    log_level: options.LogLevel = None,
     hop: options.Hop = None,
     evidence: options.Evidence = None,
     threshold: options.Threshold = None,
@@ -131,6 +134,7 @@ def serve(
 
     Example: bci-rt serve --source cyton:COM3 --cap dry8 --model me.model --record run1.xdf
     """
+    choose_log(log_format, log_level)
     flags = options.engine_flags(
         hop, evidence, threshold, refractory, artefact, bandpower, detector
     )

@@ -1,15 +1,16 @@
 """The `bci-rt` program."""
 
 import io
+import logging
 import sys
 from typing import Annotated
 
 import typer
 
 from bci_rt import __version__
-from bci_rt.cli import clients, devices, learning, live, recordings
-from bci_rt.cli.terminal import log_to_standard_error, printable
+from bci_rt.cli import clients, devices, learning, live, options, recordings, rigs
 from bci_rt.errors import UserError
+from bci_rt.logs import choose_log, log_to_standard_error
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -27,6 +28,7 @@ for command in (
     recordings.export,
     live.replay,
     live.serve,
+    rigs.status,
     clients.calibrate,
     clients.paradigm,
     clients.monitor,
@@ -34,6 +36,7 @@ for command in (
     devices.check,
     devices.emulate,
     devices.doctor,
+    rigs.schema,
 ):
     app.command()(command)
 datasets = typer.Typer(
@@ -72,20 +75,23 @@ def _program(
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
+    log_format: options.LogFormat = None,
+    log_level: options.LogLevel = None,
 ) -> None:
     """Real-time EEG acquisition and closed-loop BCI server.
 
     Example: bci-rt demo
     """
+    choose_log(log_format, log_level)
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A Windows code page cannot show every label, and that must not end a command.
         sys.stdout.reconfigure(errors="backslashreplace")
-    log_to_standard_error()
     try:
+        log_to_standard_error()
         app(_spread(sys.argv[1:]), prog_name="bci-rt")
     except UserError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        logging.getLogger("bci_rt").error("%s", error)
         sys.exit(2)

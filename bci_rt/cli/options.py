@@ -10,6 +10,11 @@ SOURCE_HELP = (
     "options after a question mark."
 )
 
+MQTT_HELP = (
+    "embedded, embedded:PORT, off, mqtt://HOST:PORT or mqtts://HOST:PORT, with "
+    "?credentials=FILE&ca_file=FILE as needed."
+)
+
 _DECIDING = "Deciding"
 
 
@@ -36,6 +41,23 @@ Channels = Annotated[
     typer.Option(
         "--channels", metavar="NAME,...", help="Names for the source's channels, in order."
     ),
+]
+Rig = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The server's rig.", show_default="default")
+]
+Mqtt = Annotated[
+    str | None,
+    typer.Option(
+        metavar="BROKER",
+        help=MQTT_HELP,
+        show_default="the server's embedded one",
+    ),
+]
+LogFormat = Annotated[
+    str | None, typer.Option(metavar="NAME", help="text, timed or json.", show_default="text")
+]
+LogLevel = Annotated[
+    str | None, typer.Option(metavar="NAME", help="info, warning or error.", show_default="info")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 LslNetwork = Annotated[

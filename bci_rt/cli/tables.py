@@ -12,8 +12,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from bci_rt.cli.terminal import printable
 from bci_rt.errors import listing
+from bci_rt.text import printable
 
 if TYPE_CHECKING:
     from bci_rt.evaluation.results import Evaluation

@@ -1,6 +1,5 @@
-"""What goes to standard error (logs, progress), and how a command is stopped."""
+"""Progress on standard error, and how a command is stopped."""
 
-import logging
 import math
 import signal
 import sys
@@ -13,26 +12,6 @@ import typer
 
 INTERRUPTED = 130
 _POLL_S = 0.05
-
-
-def printable(text: str) -> str:
-    """Text from a file or a stream, with nothing in it that a terminal would act on."""
-    return "".join(
-        char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text
-    )
-
-
-class _Handler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        # Not a StreamHandler: while progress is shown, Rich swaps `sys.stderr` to print above it.
-        print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
-
-
-def log_to_standard_error(level: int = logging.INFO) -> None:
-    logging.getLogger().addHandler(_Handler())
-    for package in ("bci_rt", "bci_rt_drivers", "bci_rt_models", "bci_rt_paradigms"):
-        logging.getLogger(package).setLevel(level)
 
 
 class Stop(threading.Event):

@@ -19,6 +19,7 @@ from bci_rt.stream.types import FloatArray, Marker
 
 _NEVER = sys.maxsize
 _LATEST_S = 20.0
+_MOST_WAITING = 16_384
 _EARLIEST_S = 60.0
 # Feedback that names no command is taken to show the last one, if that is no older than this.
 _COMMAND_AGE_S = 2.0
@@ -51,7 +52,9 @@ class EventDecoder:
             return []
         if not math.isfinite(marker.time):
             raise ValueError(f"the marker '{marker.label}' has the time {marker.time}")
-        if now is not None and marker.time > max(now, self._feed.newest_time) + _EARLIEST_S:
+        is_early = now is not None and marker.time > max(now, self._feed.newest_time) + _EARLIEST_S
+        # While a source is silent, markers would pile up for ever.
+        if is_early or (now is not None and len(self._unplaced) >= _MOST_WAITING):
             return [self._answer(marker, Refusal("early"), None)]
         heapq.heappush(self._unplaced, (marker.time, next(self._arrivals), marker))
         self._place()

@@ -1,16 +1,18 @@
 """The settings of `serve`, from its flags and its `--config` file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from pydantic import field_validator
 
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
-from bci_rt.settings import fold_keys, read_toml
+from bci_rt.settings import fold_keys, query_options, read_toml
 from bci_rt.stream.caps import BUILT_IN
+from bci_rt.transports.mqtt_access import FILES
 
 
 class ServerConfig(EngineSettings):
@@ -47,9 +49,22 @@ def load_config(file: Path | None, flags: Mapping[str, Any]) -> ServerConfig:
         if parsed.record:
             ending = "/" if parsed.record.endswith(("/", os.sep)) else ""
             values["record"] = str(file.parent / Path(parsed.record).expanduser()) + ending
+        values |= {"mqtt": _files_from(file.parent, parsed.mqtt, FILES)} if "mqtt" in values else {}
+        if parsed.detector:
+            values["detector"] = [_files_from(file.parent, e, ["rules"]) for e in parsed.detector]
         if parsed.cap and parsed.cap.casefold() not in BUILT_IN:
             values["cap"] = str(file.parent / parsed.cap)
     config = ServerConfig.parse(values | dict(flags), "serve")
     if not config.source:
         raise UserError("serve needs a --source, such as sim, file:run.edf or lsl:NAME.")
     return config
+
+
+def _files_from(folder: Path, text: str, keys: Collection[str]) -> str:
+    """With those of its options that name a file in this folder made to say so."""
+    target, mark, query = text.partition("?")
+    pairs = (
+        (key, str(folder / value) if key in keys and (folder / value).is_file() else value)
+        for key, value in fold_keys(query_options(query, target)).items()
+    )
+    return target + mark + "&".join(f"{key}={quote(value, safe='/:, ')}" for key, value in pairs)

@@ -17,7 +17,6 @@ from bci_rt.errors import UserError
 from bci_rt.model.file import ModelLike, listed_models, load_model, model_hashes
 from bci_rt.model.model import MARKER_OF, Model
 from bci_rt.stream.types import Block, Marker, StreamSpec
-from bci_rt.transports.incoming import parse_control
 
 _MOST_WAITING = 4
 _LOOK_EVERY_S = 0.1
@@ -48,12 +47,13 @@ class ModelLoader:
         self.problem: str | None = None
         self._requests: queue.Queue[str] = queue.Queue(_MOST_WAITING)
 
-    def request(self, message: dict[str, Any]) -> None:
-        """Other actions are for other programs."""
-        control = parse_control(message)
-        if control is not None and control.action == "load_model":
-            with suppress(queue.Full):
-                self._requests.put_nowait(control.model or "")
+    def request(self, name: str) -> bool:
+        """False if too many are waiting already."""
+        try:
+            self._requests.put_nowait(name)
+        except queue.Full:
+            return False
+        return True
 
     @contextmanager
     def serving(self, stream: StreamSpec, settings: EngineSettings) -> Iterator[None]:

@@ -144,7 +144,7 @@ class LiveLoop:
 
     def _take_marker(self, marker: Marker, is_on_mqtt: bool) -> None:
         now = self._clock()
-        if not self._inbox.admit(marker, now, self._reporter.timing.newest_time):
+        if not self._inbox.admit(marker, is_on_mqtt, now, self._reporter.timing.newest_time):
             return
         self._send(self._engine.push(marker, now), now)
         if self._responsive is not None:
@@ -165,6 +165,7 @@ class LiveLoop:
             status,
             alarms=alarms,
             models=models,
+            rejected=self._inbox.screen.rejected,
             models_folder=str(self._loader.folder),
             detectors={
                 name: {"skipped": self._lane.skipped[name]} for name in self._engine.detectors

@@ -22,6 +22,7 @@ class OperatorLog:
         self._running_since = math.inf
         self._bad_since: dict[str, float] = {}
         self._told_gaps = 0
+        self._told_tallies: dict[str, str] = {}
         self._told_good = self._had_disk_alarm = False
 
     def tell(self, status: Status) -> None:
@@ -34,9 +35,27 @@ class OperatorLog:
             logger.warning(
                 "gaps so far: %d, with %d samples lost.", status.gaps, status.lost_samples
             )
+        self._tell_dropped(status)
         if status.state == "running":
             self._running_since = min(self._running_since, status.time)
             self._tell_quality(status)
+
+    def _tell_dropped(self, status: Status) -> None:
+        tallies = {
+            f"ignoring `{kind}` messages, so far: ": ", ".join(
+                f"{count} {reason.replace('_', ' ')}" for reason, count in counts.items()
+            )
+            for kind, counts in status.rejected.items()
+        }
+        tallies["MQTT messages that could not be sent, so far: "] = str(status.mqtt_dropped or "")
+        for name, counts in status.detectors.items():
+            tallies[f"{name} cannot keep up; windows skipped so far: "] = str(
+                counts["skipped"] or ""
+            )
+        for subject, tally in tallies.items():
+            if tally != self._told_tallies.get(subject, "") and self._is_news(status.time, subject):
+                self._told_tallies[subject] = tally
+                logger.warning("%s%s.", subject, tally)
 
     def _tell_state(self, status: Status) -> None:
         if status.state != "stalled":

@@ -12,7 +12,7 @@ from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError, listing
-from bci_rt.messages import Control, MarkerMessage, Status
+from bci_rt.messages import Status
 from bci_rt.model.file import ModelLike, load_models
 from bci_rt.model.model import MARKER_OF, Model
 from bci_rt.recorder.file import recording_path
@@ -22,19 +22,19 @@ from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader, rehearse
 from bci_rt.server.loop import LiveLoop
 from bci_rt.server.opening import opened_source
+from bci_rt.server.requests import connect
 from bci_rt.server.slow_lane import SlowLane
 from bci_rt.stream.source import Listening, Source
 from bci_rt.stream.types import StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, RigOutlets
-from bci_rt.transports.mqtt import MqttLink
-from bci_rt.transports.mqtt_address import BrokerAddress, parse_broker, provided
+from bci_rt.transports.mqtt_address import parse_broker
 from bci_rt.transports.rig import check_rig
+from bci_rt.transports.screening import Screen
 
 logger = logging.getLogger(__name__)
 
-_EMBEDDED_CONNECT_S = 5.0
 _SECRET_OPTION = re.compile(r"([?&][^=&]*(?:secret|passw|token|key)[^=&]*=)[^&]*", re.IGNORECASE)
 
 
@@ -69,9 +69,9 @@ def serve(
     loader = ModelLoader(model, models, models_folder)
     hashes = [each["sha256"] for each in loader.running.values()]
     stop = stop or threading.Event()
-    inbox = MarkerInbox()
+    inbox = MarkerInbox(Screen())
     with ExitStack() as stack:
-        link = None if broker is None else _connect(stack, broker, rig, inbox, loader)
+        link = None if broker is None else connect(stack, broker, rig, inbox, loader)
         try:
             opened, stream = stack.enter_context(opened_source(source, cap, channels))
             if stream.name == f"{rig}.eeg":
@@ -91,7 +91,7 @@ def serve(
                 told = {
                     "source": source,
                     "rig": rig,
-                    "mqtt": mqtt,
+                    "mqtt": mqtt.partition("?")[0],
                     "cap": cap,
                     "channels": channels,
                 }
@@ -113,25 +113,6 @@ def serve(
         status = loop.run(stop)
         stop.wait(LINGER_S)
     return status
-
-
-def _connect(
-    stack: ExitStack, broker: BrokerAddress, rig: str, inbox: MarkerInbox, loader: ModelLoader
-) -> MqttLink:
-    def receive(message: dict[str, Any]) -> None:
-        (loader.request if message["kind"] == Control.kind else inbox.from_mqtt)(message)
-
-    starting = Status(lsl_clock(), "starting")
-    address = stack.enter_context(provided(broker))
-    link = MqttLink(
-        address, rig, listen=[MarkerMessage.kind, Control.kind], receive=receive, is_server=True
-    )
-    stack.enter_context(closing(link))
-    link.publish(starting)
-    if address.embedded:
-        link.connected.wait(_EMBEDDED_CONNECT_S)
-    logger.info("MQTT: bci/%s/# at %s%s", rig, address, " (embedded)" if address.embedded else "")
-    return link
 
 
 def _describe(rig: str, engine: Engine, told: dict[str, Any], hashes: list[str]) -> RunDescription:

@@ -25,6 +25,13 @@ def from_unix_time(stamp: float) -> float:
     return stamp - time.time() + lsl_clock()
 
 
+def shifted(fields: dict[str, Any], offset_s: float) -> dict[str, Any]:
+    """With its `time` on another clock. Unix time, and what is no time at all, stay."""
+    stamp = fields.get("time")
+    is_lsl = isinstance(stamp, int | float) and abs(stamp) < 1e12 and not is_unix_time(stamp)
+    return fields | {"time": fields["time"] + offset_s} if is_lsl else fields
+
+
 def parse_message(kind: type[Parsed], fields: dict[str, Any]) -> Parsed | None:
     # A decision must say that it is good, since that is what lets things move.
     defaults = _DEFAULTS if kind.kind == "decision" else _DEFAULTS | {"quality": OK}
@@ -41,7 +48,7 @@ def parse_message(kind: type[Parsed], fields: dict[str, Any]) -> Parsed | None:
 def parse_control(fields: dict[str, Any]) -> Control | None:
     """No `time` means now. A bad one makes it very old, and a `stop` holds whatever its age."""
     action, stamp = fields.get("action"), fields.get("time")
-    if not isinstance(action, str):
+    if not isinstance(action, str) or not action.strip():
         return None
     if stamp is None:
         stamp = lsl_clock()

@@ -1,10 +1,8 @@
 """A rig's MQTT connection, on a thread of its own behind a bounded queue."""
 
 import asyncio
-import json
 import logging
 import socket
-import ssl
 import threading
 import time
 from collections import deque
@@ -14,9 +12,11 @@ from typing import Any
 
 import aiomqtt
 
-from bci_rt.messages import Message, Status
+from bci_rt.errors import UserError
+from bci_rt.messages import Message, Ping, Status
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt.transports.mqtt_address import BrokerAddress
+from bci_rt.transports.screening import Screen
 
 logger = logging.getLogger(__name__)
 _library_logger = logging.Logger("aiomqtt", logging.CRITICAL)
@@ -25,7 +25,8 @@ _RETRY_S = 0.5
 _TIMEOUT_S = 3.0
 _KEEPALIVE_S = 5
 _MAX_QUEUED = 8192
-_MAX_INCOMING_BYTES = 1 << 16
+# In MQTT 3, and as paho translates them.
+_LOGIN_REFUSED = (4, 5, 134, 135)
 
 Receiver = Callable[[dict[str, Any]], None]
 
@@ -34,8 +35,9 @@ class MqttLink:
     """Publishes on `bci/<rig>/<kind>`, and connects again for as long as it takes.
 
     A message that cannot leave within its `max_wait_s` is dropped, and counted in `n_dropped`.
-    `receive` is called on the link's thread for each
-    message of the kinds in `listen`. A server's link leaves the status `offline` as its last will.
+    `receive` is called on the link's thread for each message of the kinds in `listen` that passes
+    the `screen`. `problem` says why there is no connection. A server's link leaves the status
+    `offline` as its last will.
     """
 
     def __init__(
@@ -46,14 +48,19 @@ class MqttLink:
         listen: Collection[str] = (),
         receive: Receiver = lambda message: None,
         is_server: bool = False,
+        screen: Screen | None = None,
     ) -> None:
+        if address.access.password and not (address.tls or address.is_local):
+            logger.warning("the password goes to %s unencrypted. Use mqtts://.", address)
+        self.screen = screen or Screen()
+        self.problem: str | None = None
         self.connected = threading.Event()
         self._address, self._prefix = address, f"bci/{rig}/"
         self._listen, self._receive, self._is_server = listen, receive, is_server
         self._queue: deque[tuple[float, Message]] = deque()
         self._status: Status | None = None
         self._n_refused = self._n_expired = 0
-        self._closing = self._complained_of_payload = False
+        self._closing = False
         self._wake = asyncio.Event()
         # Windows' default loop lacks the `add_reader` that aiomqtt needs.
         self._loop = asyncio.SelectorEventLoop()
@@ -69,7 +76,7 @@ class MqttLink:
         if isinstance(message, Status):
             self._status = message
         if not self.connected.is_set() or len(self._queue) >= _MAX_QUEUED:
-            self._n_refused += not isinstance(message, Status)
+            self._n_refused += not isinstance(message, Status | Ping)
             return
         self._queue.append((time.monotonic(), message))
         if not self._wake.is_set():
@@ -87,24 +94,23 @@ class MqttLink:
             runner.run(self._keep_connected())
 
     async def _keep_connected(self) -> None:
-        complained = False
+        told: set[str] = set()
         while not self._closing:
             try:
                 async with self._client() as client:
                     if self._listen:
                         await client.subscribe([(self._prefix + kind, 0) for kind in self._listen])
-                    if complained:
+                    if told:
                         logger.info("connected to the broker at %s.", self._address)
-                    complained = False
+                    told, self.problem = set(), None
                     await self._exchange(client)
-            except (aiomqtt.MqttError, OSError) as error:
-                if not complained and not self._closing:
-                    logger.warning(
-                        "no connection to the broker at %s (%s). Trying again in the background.",
-                        self._address,
-                        error,
-                    )
-                complained = True
+            except (aiomqtt.MqttError, OSError, UserError) as error:
+                self.problem = _explained(error, self._address)
+                # A broker that was down, and then refuses the login, is news.
+                cause = self.problem.rpartition(").")[2]
+                if cause not in told and not self._closing:
+                    logger.warning("%s Trying again in the background.", self.problem)
+                told.add(cause)
                 await asyncio.sleep(0 if self._closing else _RETRY_S)
 
     def _client(self) -> aiomqtt.Client:
@@ -115,7 +121,9 @@ class MqttLink:
             self._address.host,
             self._address.port,
             will=will if self._is_server else None,
-            tls_context=ssl.create_default_context() if self._address.tls else None,
+            username=self._address.access.username,
+            password=self._address.access.password,
+            tls_context=self._address.access.tls_context() if self._address.tls else None,
             timeout=_TIMEOUT_S,
             keepalive=_KEEPALIVE_S,
             max_queued_incoming_messages=_MAX_QUEUED,
@@ -168,17 +176,14 @@ class MqttLink:
             kind = incoming.topic.value.removeprefix(self._prefix)
             if kind not in self._listen or (incoming.retain and kind != Status.kind):
                 continue
-            message = _parse(incoming.payload)
-            if message is not None:
-                self._receive(message | {"kind": kind})
-            elif not self._complained_of_payload:
-                self._complained_of_payload = True
-                logger.warning("ignoring what is not a JSON object on %s.", incoming.topic)
+            if fields := self.screen.read(kind, bytes(incoming.payload), time.monotonic()):
+                self._receive(fields)
 
 
-def _parse(payload: Any) -> dict[str, Any] | None:
-    if len(payload) <= _MAX_INCOMING_BYTES:
-        with suppress(ValueError, RecursionError):
-            message = json.loads(payload)
-            return message if isinstance(message, dict) else None
-    return None
+def _explained(error: Exception, address: BrokerAddress) -> str:
+    advice = ""
+    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSED:
+        advice = " Check BCI_RT_MQTT_USERNAME and BCI_RT_MQTT_PASSWORD, or ?credentials=FILE."
+    elif "certificate verify failed" in str(error):
+        advice = " Give its authority as ?ca_file=FILE, and its host as the certificate names it."
+    return f"no connection to the broker at {address} ({error}).{advice}"

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from urllib.parse import urlsplit
 
 from bci_rt.errors import UserError
+from bci_rt.settings import query_options
 from bci_rt.transports.broker import LOOPBACK, embedded_broker
+from bci_rt.transports.mqtt_access import Access, read_access
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -17,6 +19,11 @@ class BrokerAddress:
     port: int
     tls: bool = False
     embedded: bool = False
+    access: Access = field(default_factory=Access)
+
+    @property
+    def is_local(self) -> bool:
+        return self.host in ("localhost", "::1") or self.host.startswith("127.")
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -24,25 +31,51 @@ class BrokerAddress:
 
 
 def parse_broker(text: str) -> BrokerAddress | None:
-    """Read `off`, `embedded[:PORT]`, `mqtt://HOST[:PORT]` or `mqtts://HOST[:PORT]`."""
-    folded = text.strip().casefold()
-    if folded == "off":
+    """Read `off`, `embedded[:PORT]`, or `mqtt://` or `mqtts://` and `HOST[:PORT][?OPTIONS]`."""
+    target, _, query = text.strip().partition("?")
+    if (folded := target.casefold()) == "off":
         return None
-    if "@" in folded:
-        raise UserError("--mqtt takes no user name or password: give only mqtt://HOST:PORT.")
+    if "@" in target or "@" in query.partition("=")[0]:
+        raise UserError(
+            "--mqtt takes no user name or password before the host, where any user of this "
+            "computer could read them. Set BCI_RT_MQTT_USERNAME and BCI_RT_MQTT_PASSWORD, or add "
+            "?credentials=FILE."
+        )
     embedded = folded.partition(":")[0] == "embedded"
+    if embedded:
+        folded = _on_loopback(folded, query)
     try:
-        url = urlsplit(folded.replace("embedded", f"mqtt://{LOOPBACK}", 1) if embedded else folded)
+        url = urlsplit(folded)
         port = _DEFAULT_PORTS[url.scheme] if url.port is None else url.port
-        if url.scheme in _DEFAULT_PORTS and url.hostname and (port or embedded):
-            url.hostname.encode("idna")
-            return BrokerAddress(url.hostname, port, url.scheme == "mqtts", embedded)
+        host = (url.hostname or "").encode("idna") and url.hostname
     except (KeyError, ValueError):
-        pass
-    raise UserError(
-        f"--mqtt is '{text}', but it must be embedded, embedded:PORT, off, mqtt://HOST:PORT or "
-        "mqtts://HOST:PORT."
-    )
+        host = None
+    if not host or url.scheme not in _DEFAULT_PORTS or not (port or embedded):
+        raise UserError(
+            f"--mqtt is '{target}', but it must be embedded, embedded:PORT, off, mqtt://HOST:PORT "
+            "or mqtts://HOST:PORT."
+        )
+    is_tls = url.scheme == "mqtts"
+    access = Access() if embedded else read_access(query_options(query, "--mqtt"), is_tls)
+    return BrokerAddress(host, port, is_tls, embedded, access)
+
+
+def client_broker(text: str) -> BrokerAddress | None:
+    address = parse_broker(text)
+    if address is not None and not address.port:
+        raise UserError("a client needs the broker's port, which the server has logged.")
+    return address
+
+
+def _on_loopback(text: str, query: str) -> str:
+    place = text.removeprefix("embedded").lstrip(":/")
+    host, _, port = place.rpartition(":") if ":" in place or "." not in place else (place, "", "")
+    if query or host not in ("", LOOPBACK, "localhost"):
+        raise UserError(
+            f"the embedded broker has no passwords and no TLS, so it listens only on {LOOPBACK}, "
+            "and takes no other address or option. For other computers, run mosquitto."
+        )
+    return f"mqtt://{LOOPBACK}:{port}"
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The head pointer, and the brain switch in each controller."""
 
 import json
-import shutil
 
 import pytest
 
@@ -9,7 +8,7 @@ import bci_rt
 from bci_rt.messages import Blink, Control, Erd, HeadMotion, Status
 from bci_rt_paradigms.wheelchair.messages import Twist
 from support.clients import Collector, MqttClient, serving
-from support.processes import free_port, wait_for
+from support.processes import free_port, system_program, wait_for
 from support.sources import emulated
 from support.stepping import STEP_S, Stepper, decision, made
 
@@ -110,10 +109,15 @@ def test_the_switch_pauses_the_cursor_and_the_pointer():
 @pytest.fixture
 def screen(programs, monkeypatch):
     pytest.importorskip("Xlib", reason="needs the extra `pointer`")
-    if not shutil.which("Xvfb"):
-        pytest.skip("needs Xvfb (Debian: apt-get install xvfb)")
     server = programs.launch(
-        "Xvfb", "-displayfd", 1, "-screen", 0, "1200x800x24", "-nolisten", "tcp"
+        system_program("Xvfb", "xvfb"),
+        "-displayfd",
+        1,
+        "-screen",
+        0,
+        "1200x800x24",
+        "-nolisten",
+        "tcp",
     )
     monkeypatch.setenv("DISPLAY", ":" + wait_for(lambda: server.out.strip(), "the display"))
     monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")

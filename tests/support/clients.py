@@ -41,12 +41,14 @@ class Collector:
 
 
 class MqttClient:
-    def __init__(self, port, rig, ca_file=None):
+    def __init__(self, port, rig, ca_file=None, login=()):
         self.received, self._prefix = [], f"bci/{rig}/"
         subscribed = threading.Event()
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.on_message = lambda _, __, message: self.received.append(message)
         client.on_subscribe = lambda *_: subscribed.set()
+        if login:
+            client.username_pw_set(*login)
         if ca_file:
             client.tls_set(str(ca_file))
         wait_for(lambda: is_listening(port), "the broker")

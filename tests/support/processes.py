@@ -21,6 +21,13 @@ def wait_for(condition, what, timeout_s=45.0):
     return value
 
 
+def system_program(name, package=None):
+    executable = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    if executable is None:
+        pytest.skip(f"needs {name} (Debian: apt-get install {package or name})")
+    return executable
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
@@ -82,10 +89,7 @@ class Programs:
         return program
 
     def mosquitto(self, port, *settings):
-        path = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
-        executable = shutil.which("mosquitto", path=path)
-        if executable is None:
-            pytest.skip("needs the mosquitto broker (Debian: apt-get install mosquitto)")
+        executable = system_program("mosquitto")
         config = self._folder / f"mosquitto{len(self._started)}.conf"
         # As root it would change to a user who cannot read the test's files.
         lines = "user root", f"listener {port} 127.0.0.1", "allow_anonymous true", *settings

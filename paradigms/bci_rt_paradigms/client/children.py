@@ -35,7 +35,7 @@ def in_child(
 
 def _main(function: str, arguments: str) -> None:
     import bci_rt
-    from bci_rt.cli.terminal import log_to_standard_error
+    from bci_rt.logs import log_to_standard_error
 
     log_to_standard_error(logging.WARNING)
     stop = threading.Event()

@@ -2,22 +2,24 @@
 
 import json
 import logging
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from typing import Any
 
-from bci_rt.errors import UserError
-from bci_rt.messages import Control, MarkerMessage, Message, Status
+from bci_rt.messages import Control, MarkerMessage, Message, Pong, Status
 from bci_rt.stream.types import Marker
-from bci_rt.transports.incoming import parse_control, parse_message
+from bci_rt.transports.incoming import parse_control, parse_message, shifted
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, marker_outlet
 from bci_rt.transports.mqtt import MqttLink
-from bci_rt.transports.mqtt_address import parse_broker
+from bci_rt.transports.mqtt_address import client_broker
 from bci_rt.transports.rig import check_rig
+from bci_rt.transports.rig_clock import RigClock
 from bci_rt_paradigms.client.machine import LinkSettings
 
 logger = logging.getLogger(__name__)
@@ -29,7 +31,8 @@ _LOOK_EVERY_S = 0.02
 class RigLink:
     """Markers go out on the LSL `marker_streams` and on MQTT; a server counts each only once.
 
-    `status` is the server's newest.
+    `status` is the server's newest. On MQTT, times are on the server's clock; on this side of the
+    link they are on this computer's.
     """
 
     def __init__(
@@ -38,15 +41,14 @@ class RigLink:
         listens: Sequence[type[Message]],
         marker_streams: Sequence[str],
     ) -> None:
-        rig, self.broker = check_rig(settings.rig), parse_broker(settings.mqtt)
-        if self.broker is not None and not self.broker.port:
-            raise UserError("a client needs the broker's port, which the server has logged.")
+        rig, self.broker = check_rig(settings.rig), client_broker(settings.mqtt)
         if settings.lsl_network:
             open_to_network()
         self.status: Status | None = None
-        kinds: list[type[Message]] = [*listens, Status]
+        kinds: list[type[Message]] = [*listens, Status, Pong]
         self._rig, self._kinds = rig, {each.kind: each for each in kinds}
         self._inbox: deque[Message] = deque(maxlen=_MOST_WAITING)
+        self._clock, self._clock_lock = RigClock(), threading.Lock()
         self._heard: set[str] = set()
         self._complained: set[str] = set()
         self._marked_at = lsl_clock() - LINGER_S
@@ -55,7 +57,7 @@ class RigLink:
         if self.broker is None:
             self._stack.enter_context(closing(MarkerListener([f"{rig}.messages"], self._from_lsl)))
         else:
-            self._mqtt = MqttLink(self.broker, rig, listen=[*self._kinds], receive=self._receive)
+            self._mqtt = MqttLink(self.broker, rig, listen=[*self._kinds], receive=self._from_mqtt)
             self._stack.enter_context(closing(self._mqtt))
 
     @property
@@ -70,7 +72,7 @@ class RigLink:
     def is_heard(self) -> bool:
         """Whether a marker would reach anybody."""
         if self.is_served and self.has_broker and len(self._outlets) == 1:
-            return True
+            return self._clock.has_tried
         return all(outlet.have_consumers() for outlet in self._outlets)
 
     def wait_until_heard(self, timeout_s: float) -> None:
@@ -83,6 +85,7 @@ class RigLink:
                     self._rig,
                 )
                 return
+            self._ask_the_time()
             time.sleep(_LOOK_EVERY_S)
 
     def wait_for_kind(self, kind: str, timeout_s: float) -> None:
@@ -92,6 +95,7 @@ class RigLink:
 
     def waiting(self) -> Iterator[Message]:
         """What has arrived by now."""
+        self._ask_the_time()
         return (self._inbox.popleft() for _ in range(len(self._inbox)))
 
     def send(self, message: Message) -> None:
@@ -100,13 +104,27 @@ class RigLink:
             for outlet in self._outlets:
                 outlet.push_sample([message.label], message.time)
         if self._mqtt is not None:
-            self._mqtt.publish(message)
+            self._mqtt.publish(replace(message, time=message.time - self._clock.offset_s))
 
     def close(self) -> None:
         self._stack.close()
         if any(outlet.have_consumers() for outlet in self._outlets):
             time.sleep(max(0.0, self._marked_at + LINGER_S - lsl_clock()))
         self._outlets.clear()
+
+    def _ask_the_time(self) -> None:
+        if self._mqtt is not None and self.has_broker and self.status is not None:
+            with self._clock_lock:
+                ping = self._clock.ping(lsl_clock())
+            if ping is not None and self.status.state not in ("stopped", "offline"):
+                self._mqtt.publish(ping)
+
+    def _from_mqtt(self, fields: dict[str, Any]) -> None:
+        if fields["kind"] != Pong.kind:
+            self._receive(shifted(fields, self._clock.offset_s))
+        elif (pong := parse_message(Pong, fields)) is not None:
+            with self._clock_lock:
+                self._clock.take(pong, lsl_clock())
 
     def _from_lsl(self, marker: Marker) -> None:
         with suppress(ValueError, TypeError, KeyError):

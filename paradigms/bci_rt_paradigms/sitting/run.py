@@ -110,7 +110,9 @@ def _broker(stack: ExitStack, text: str) -> str:
     """An embedded broker that is there already is a running server's."""
     if (address := parse_broker(text)) is None:
         raise UserError("calibrate hands over the model through MQTT, so --mqtt cannot be off.")
-    if address.embedded and address.port:
+    if not address.embedded:
+        return text
+    if address.port:
         with suppress(OSError), socket.create_connection((LOOPBACK, address.port), 1.0):
             return str(address)
     return str(stack.enter_context(provided(address)))

@@ -10,14 +10,31 @@ TWIST_S = 0.05
 _MOST_READINGS = 4096
 
 
+@dataclass(frozen=True)
+class _Vector:
+    x: float
+    y: float
+    z: float
+
+
+@dataclass(frozen=True)
+class _RosTwist:
+    linear: _Vector
+    angular: _Vector
+
+
 @dataclass(frozen=True, slots=True)
 class Twist(Message):
-    """ROS's `geometry_msgs/Twist`, with no other key. A positive `turn_rad_s` turns left."""
+    """ROS's `geometry_msgs/Twist`, with no other key. A positive turn is to the left."""
 
     kind = "cmd_vel"
     max_wait_s = 2 * TWIST_S
     speed_m_s: float = 0.0
     turn_rad_s: float = 0.0
+
+    @classmethod
+    def wire_form(cls) -> type:
+        return _RosTwist
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -38,6 +55,7 @@ class Ranges(Message):
     """The free way from the chair's rim, at angles from straight ahead, positive to the left."""
 
     kind = "ranges"
+    is_request = True
     max_wait_s = 2 * TWIST_S
     angles_rad: tuple[float, ...]
     ranges_m: tuple[float, ...]

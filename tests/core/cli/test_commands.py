@@ -28,6 +28,8 @@ COMMANDS = [
     "monitor",
     "drive",
     "export",
+    "status",
+    "schema",
 ]
 HEAVY = {"numpy", "scipy", "numba", "sklearn", "mne", "pylsl", "aiomqtt", "amqtt", "pyriemann"}
 

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 import trustme
 
-from bci_rt import Command, Status, UserError
+from bci_rt import Command, Status, UserError, monitor, serve, status
 from bci_rt.transports.mqtt import _MAX_QUEUED, MqttLink
 from bci_rt.transports.mqtt_address import BrokerAddress, parse_broker
 from support.clients import MqttClient
@@ -38,6 +38,71 @@ def test_a_password_in_the_address_is_not_repeated():
     with pytest.raises(UserError) as caught:
         parse_broker("mqtt://me:secret@localhost")
     assert "secret" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text", ["embedded:0.0.0.0:1883", "embedded://192.0.2.1", "embedded:[::]:1"]
+)
+def test_the_embedded_broker_refuses_any_address_but_loopback(text):
+    with pytest.raises(UserError, match=r"listens only on 127\.0\.0\.1"):
+        parse_broker(text)
+    assert parse_broker("embedded:localhost:7") == parse_broker("embedded:7")
+
+
+@pytest.mark.parametrize("rig", ["#", "+", "a/b", "a/#", "$SYS", "", "a\n", "a b", "a\0"])
+def test_a_rigs_name_cannot_reach_other_topics(rig):
+    for start in (
+        lambda: serve("sim", rig=rig),
+        lambda: status(rig),
+        lambda: monitor({"rig": rig, "headless": True}),
+    ):
+        with pytest.raises(UserError, match="rig's name"):
+            start()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "username = me\npassword = p#a=s s",
+        'USER: "me"\r\n# password = old\r\nPassword: "p#a=s s"\r\n',
+        "export BCI_RT_MQTT_USERNAME=me\nexport BCI_RT_MQTT_PASSWORD='p#a=s s'",
+        '{\n "username": "me",\n "password": "p#a=s s"\n}',
+        '{"username": "me", "password": "p#a=s s"}',
+    ],
+)
+def test_a_login_is_read_from_a_file_and_never_shown(text, tmp_path, monkeypatch):
+    monkeypatch.setenv("BCI_RT_MQTT_PASSWORD", "loses")
+    (tmp_path / "Login").write_text(text, "utf-16")
+    address = parse_broker(f"MQTT://localhost?Credentials={tmp_path}/Login")
+    assert (address.access.username, address.access.password) == ("me", "p#a=s s")
+    assert "p#a" not in repr(address) + str(address)
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ("mqtt://localhost?password=hush", "Set BCI_RT_MQTT_PASSWORD"),
+        ("mqtt://localhost?credentials={}", "must have the lines"),
+        ("mqtt://localhost?password_file={}", "no user"),
+        ("mqtt://localhost?ca_file={}", "no TLS"),
+        ("mqtts://localhost?ca_file={}", "PEM"),
+    ],
+)
+def test_bad_access_is_explained_without_the_secret(options, complaint, tmp_path):
+    (tmp_path / "file").write_text("hush")
+    with pytest.raises(UserError, match=complaint) as caught:
+        parse_broker(options.format(tmp_path / "file"))
+    assert "hush" not in str(caught.value)
+
+
+def test_a_broker_that_demands_a_certificate_is_shown_one(programs, name, tmp_path):
+    authority, port = trustme.CA(), free_port()
+    authority.cert_pem.write_to_path(tmp_path / "ca")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "pem")
+    programs.mosquitto(port, "cafile ca", "certfile pem", "keyfile pem", "require_certificate true")
+    text = f"mqtts://127.0.0.1:{port}?ca_file={tmp_path}/ca&cert_file={tmp_path}/pem"
+    with closing(MqttLink(parse_broker(text), name)) as link:
+        assert link.connected.wait(20)
 
 
 def test_connects_when_the_broker_comes_and_again_after_it_dies(programs, name, caplog):
