@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from bci_rt.model.model import Model as Model
     from bci_rt.offline.catalogue import recipe_text as recipe_text
     from bci_rt.offline.catalogue import recipes as recipes
+    from bci_rt.offline.catalogue import rules_text as rules_text
     from bci_rt.offline.datasets import fetch_dataset as fetch_dataset
     from bci_rt.offline.decode import decode as decode
     from bci_rt.offline.export import export as export
@@ -94,7 +95,7 @@ _EXPORTS = {
     ],
     "model.file": ["load_model", "save_model"],
     "model.model": ["Model"],
-    "offline.catalogue": ["recipe_text", "recipes"],
+    "offline.catalogue": ["recipe_text", "recipes", "rules_text"],
     "offline.datasets": ["fetch_dataset"],
     "offline.decode": ["decode"],
     "offline.export": ["export"],

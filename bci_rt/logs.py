@@ -5,7 +5,11 @@ import logging
 import os
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
+from logging.handlers import QueueHandler, QueueListener
+from queue import SimpleQueue
 
 from bci_rt.errors import UserError, listing
 from bci_rt.text import printable
@@ -16,6 +20,7 @@ _FORMATS = ("text", "timed", "json")
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 _PACKAGES = ("bci_rt", "bci_rt_drivers", "bci_rt_models", "bci_rt_paradigms")
 _PERIOD_S, _MOST_SAME, _MOST_ALIKE = 60.0, 3, 30
+_MOST_WAITING = 10_000
 
 
 class StandardError(logging.Handler):
@@ -67,6 +72,37 @@ class StandardError(logging.Handler):
         except (OSError, ValueError):
             # A full disk or a closed pipe under the log must not end the acquisition.
             return
+
+
+class _Queued(QueueHandler):
+    def __init__(self) -> None:
+        self.waiting = SimpleQueue[logging.LogRecord]()
+        self._n_dropped = 0
+        super().__init__(self.waiting)
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        if self.waiting.qsize() >= _MOST_WAITING:
+            self._n_dropped += 1
+            return
+        if self._n_dropped:
+            record.msg += f" ({self._n_dropped} lines before this were lost: nobody read the log.)"
+        self._n_dropped = 0
+        super().enqueue(record)
+
+
+@contextmanager
+def logging_aside() -> Iterator[None]:
+    """Write from another thread: a paused terminal or a full pipe would hold up the signal."""
+    root, queued = logging.getLogger(), _Queued()
+    handlers = root.handlers
+    writer = QueueListener(queued.waiting, *handlers, respect_handler_level=True)
+    root.handlers = [queued]
+    writer.start()
+    try:
+        yield
+    finally:
+        root.handlers = handlers
+        writer.stop()
 
 
 def log_to_standard_error(level: int = logging.INFO) -> None:

@@ -13,6 +13,7 @@ Kind = Literal[
     "step",
     "stage",
     "detector",
+    "rule",
     "client",
     "emulator",
     "check",

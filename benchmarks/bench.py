@@ -63,6 +63,25 @@ def model_and_signal(recipe, n_channels):
     return model, signal_of(test, model.channels)
 
 
+def both_models(n_channels=64):
+    """Into the scratch folder: `imagery.model`, `errp.model`, and `signal.npz` of 64 channels.
+
+    The detector's labels are made up, since only its cost matters.
+    """
+    model, _ = model_and_signal("default", n_channels)
+    spec = bci_rt.open_recording(file := physionet(42, 12)[0]).spec
+    # A run ends in padding, which would be a fault at every turn of a loop.
+    samples = signal_of(file)[: 120 * 160]
+    times = np.arange(2.0, 118, 1.1)
+    events = [bci_rt.Marker(at, "correct" if n % 4 else "error") for n, at in enumerate(times)]
+    run = bci_rt.ArrayRecording(spec, samples, events)
+    bci_rt.save_model(model, SCRATCH / "imagery.model")
+    bci_rt.save_model(bci_rt.train(run, recipe="errp", force=True), SCRATCH / "errp.model")
+    names = [channel.name for channel in spec.channels]
+    np.savez(SCRATCH / "signal.npz", samples=samples, names=names)
+    return samples, names
+
+
 def stream_of(model, name="bench"):
     return bci_rt.StreamSpec(name, model.rate_hz, tuple(map(bci_rt.Channel, model.channels)))
 
@@ -80,6 +99,13 @@ def running(*command):
             yield process
         finally:
             process.terminate()
+
+
+def mosquitto(port):
+    config = SCRATCH / "mosquitto.conf"
+    config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+    program = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    return running(program, "-c", config)
 
 
 def print_table(header, rows):

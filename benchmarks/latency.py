@@ -5,8 +5,6 @@ The contenders take turns, each in fresh processes, so that all meet the same co
 
 import argparse
 import json
-import os
-import shutil
 import sys
 import time
 from contextlib import ExitStack
@@ -18,7 +16,16 @@ import paho.mqtt.client as paho
 import bci_rt
 from bci_rt.transports.lsl_library import liblsl
 from bci_rt.transports.lsl_outlets import signal_outlet
-from bench import SCRATCH, free_port, model_and_signal, print_table, private_lsl, running, stream_of
+from bench import (
+    SCRATCH,
+    free_port,
+    model_and_signal,
+    mosquitto,
+    print_table,
+    private_lsl,
+    running,
+    stream_of,
+)
 
 HOP = 10
 SWITCH = "erd-fuzzy?decomposition=memd"
@@ -70,12 +77,7 @@ def start(stack, rig, decider, broker, port):
         command += ["--record", SCRATCH] if decider.endswith("--record") else []
         command += ["--detector", SWITCH] if decider.endswith("--detector") else []
     if broker == "mosquitto":
-        config = SCRATCH / "mosquitto.conf"
-        config.write_text(
-            f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
-        )
-        program = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-        stack.enter_context(running(program, "-c", config))
+        stack.enter_context(mosquitto(port))
     stack.enter_context(running(sys.executable, *command))
 
 

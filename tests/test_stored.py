@@ -15,6 +15,8 @@ from bci_rt.model.recipe import load_recipe
 from bci_rt.server.config import load_config
 from bci_rt.settings import read_toml
 from bci_rt.stream.caps import load_cap
+from bci_rt.transports.mqtt_address import parse_broker
+from bci_rt_models.detectors.rules import load_rules
 from support.signals import decisions, evoked_run, probabilities, stream_spec
 from support.sources import joined, only, xdf_streams
 
@@ -84,7 +86,7 @@ def marked_chords():
     return replace(chords(), events=events)
 
 
-@pytest.mark.parametrize("path", sorted(V2.glob("*.model")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(V2.rglob("*.model")), ids=lambda path: path.stem)
 def test_a_model_of_format_2_gives_its_old_answers(path):
     expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
     found = [each.to_dict() for each in bci_rt.decode(marked_chords(), path)]
@@ -98,3 +100,14 @@ def test_a_recipe_for_events_keeps_its_meaning():
     model = bci_rt.train(evoked_run(0), recipe=V2 / "recipe.toml", force=True)
     assert stored.recipe.items() <= model.recipe.items()
     assert (model.channels, model.event.reject_uv) == (stored.channels, 300)
+
+
+def test_a_configuration_keeps_its_detectors_rules_and_login():
+    config = load_config(V1 / "switch" / "serve.toml", {})
+    assert parse_broker(config.mqtt).access.password == "an example"
+    engine = bci_rt.Engine(stream_spec(["Fp1", "C3", "Cz", "C4"]), (), config)
+    assert list(engine.detectors) == ["erd-fuzzy", "blink"]
+    rules = load_rules(str(V1 / "switch" / "rules.toml"))
+    onset = rules.onset.infer({"beta": 0.2, "beta'": 0.9, "alpha": 0.7})
+    end = rules.end.infer({"desync": 1.0, "beta": 0.4})
+    assert (rules.spans_db, [onset, end]) == ((3, 1, 1.5), pytest.approx([0.577, 0.710], abs=1e-3))

@@ -220,6 +220,16 @@ def recipes(
         print(printable(f"{each:<{max(map(len, found))}}  {description}"))
 
 
+def rules(
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="mu-beta or gamma.")] = "mu-beta",
+) -> None:
+    """Print the brain switch's rules, to edit and to give as erd-fuzzy?rules=FILE.
+
+    Example: bci-rt rules > mine.toml
+    """
+    print(bci_rt.rules_text(name), end="")
+
+
 def fetch(
     name: Annotated[str, typer.Argument(metavar="NAME", help="physionet")],
     subject: Annotated[list[int], typer.Option(metavar="N", help="1 to 109. Repeatable.")],

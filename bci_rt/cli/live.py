@@ -9,7 +9,7 @@ import bci_rt
 from bci_rt.cli import options
 from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import progress, stoppable
-from bci_rt.logs import choose_log
+from bci_rt.logs import choose_log, logging_aside
 
 
 def _fault(metavar: str, text: str) -> Any:
@@ -149,7 +149,7 @@ def serve(
         record=record,
         lsl_network=lsl_network,
     )
-    with stoppable(0) as stop:
+    with stoppable(0) as stop, logging_aside():
         from bci_rt.server.config import load_config
 
         settings = load_config(config, flags)

@@ -24,6 +24,7 @@ for command in (
     learning.train,
     learning.evaluate,
     learning.recipes,
+    learning.rules,
     recordings.decode,
     recordings.export,
     live.replay,

@@ -1,7 +1,7 @@
-"""`recipes`: the installed recipes, to choose from or to copy."""
+"""`recipes` and `rules`: those that are installed, to choose from or to copy."""
 
 from bci_rt.model.recipe import recipe_path
-from bci_rt.plugins import plugin_names
+from bci_rt.plugins import load_plugin, plugin_names
 from bci_rt.settings import fold_keys, read_text, read_toml
 
 
@@ -14,3 +14,8 @@ def recipes() -> dict[str, str]:
 def recipe_text(name: str) -> str:
     """A recipe's TOML."""
     return read_text(recipe_path(name))
+
+
+def rules_text(name: str = "mu-beta") -> str:
+    """The TOML of one of the brain switch's rule sets."""
+    return read_text(load_plugin("rule", name))

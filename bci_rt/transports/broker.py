@@ -19,6 +19,7 @@ from bci_rt.errors import UserError
 LOOPBACK = "127.0.0.1"
 # The broker passes on the server's last status after the server has gone.
 _LAST_DELIVERY_S = 0.2
+_MOST_UNREAD_BYTES, _LOOK_EVERY_S = 1 << 20, 0.25
 
 
 @contextmanager
@@ -39,11 +40,29 @@ def embedded_broker(port: int) -> Iterator[int]:
         yield port
 
 
+async def _drop_once_deaf(transport: asyncio.WriteTransport) -> None:
+    """For a client that has stopped reading, amqtt would keep a task for each message, for ever."""
+    transport.set_write_buffer_limits(high=64 * _MOST_UNREAD_BYTES)
+    while transport.get_write_buffer_size() < _MOST_UNREAD_BYTES:
+        await asyncio.sleep(_LOOK_EVERY_S)
+    transport.abort()
+
+
 async def _serve(port: int) -> None:
     from amqtt.broker import Broker
 
+    class BoundedBroker(Broker):  # type: ignore[misc]
+        async def stream_connected(
+            self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
+        ) -> None:
+            watch = asyncio.create_task(_drop_once_deaf(writer.transport))
+            try:
+                await super().stream_connected(reader, writer, listener_name)
+            finally:
+                watch.cancel()
+
     anonymous = "amqtt.plugins.authentication.AnonymousAuthPlugin"
-    broker = Broker(
+    broker = BoundedBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
             "plugins": {anonymous: {"allow_anonymous": True}},

@@ -13,7 +13,7 @@ from bci_rt.dsp.mamdani import UNIVERSE
 from bci_rt.stream.recording import play
 from bci_rt_drivers.emulators.head import Head
 from bci_rt_drivers.person import SimulatedPerson
-from bci_rt_models.detectors.rules import BUILT_IN, load_rules
+from bci_rt_models.detectors.rules import load_rules
 from support.signals import stream_spec
 
 STRIP = ("FC3", "FC4", "Cz", "C3", "C4", "C5", "C6", "CP3", "CP4")
@@ -92,14 +92,14 @@ def test_it_finds_real_movements_with_no_training(data):
 
 
 @pytest.mark.parametrize("table", ["onset", "end"])
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", ["mu-beta", "gamma"])
 def test_the_inference_is_scikit_fuzzys(name, table):
     def membership(values, level, n_sets):
         sigma = 0.5 / (n_sets - 1) / np.sqrt(2 * np.log(2))
         return skfuzzy.gaussmf(values, ["L", "A", "H", "XH"].index(level) / (n_sets - 1), sigma)
 
     stored, system = (
-        tomllib.loads(BUILT_IN[name].read_text())[table],
+        tomllib.loads(bci_rt.rules_text(name))[table],
         getattr(load_rules(name), table),
     )
     inputs = stored["inputs"].split()
@@ -118,8 +118,8 @@ def test_the_inference_is_scikit_fuzzys(name, table):
         )
 
 
-def test_a_users_rules_are_read_in_any_spelling(moving, tmp_path):
-    text = BUILT_IN["mu-beta"].read_text().replace("|", " or ").replace("  alpha", ", mu")
+def test_a_users_rules_are_read_in_any_spelling(moving, programs, tmp_path):
+    text = programs.run("rules").out.replace("|", " or ").replace("  alpha", ", mu")
     (tmp_path / "mine.toml").write_text(text.upper(), "utf-16")
     assert found(moving, f"erd-fuzzy?rules={tmp_path}/mine.toml") == found(moving, "erd-fuzzy")
 
@@ -134,7 +134,7 @@ def test_a_users_rules_are_read_in_any_spelling(moving, tmp_path):
     ],
 )
 def test_a_bad_rule_file_is_explained(tmp_path, old, new, complaint):
-    (tmp_path / "bad.toml").write_text(BUILT_IN["mu-beta"].read_text().replace(old, new))
+    (tmp_path / "bad.toml").write_text(bci_rt.rules_text().replace(old, new))
     with pytest.raises(bci_rt.UserError, match=complaint):
         load_rules(str(tmp_path / "bad.toml"))
 

@@ -1,6 +1,7 @@
 """Plain pylsl and paho clients, as a user's own program would have them."""
 
 import json
+import socket
 import threading
 from contextlib import contextmanager
 
@@ -90,3 +91,15 @@ def serving(*arguments, **options):
     finally:
         stop.set()
         thread.join()
+
+
+def deaf_subscriber(port):
+    """A connection that subscribes to everything, and then never reads."""
+    connection = socket.socket()
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+    connection.connect(("127.0.0.1", port))
+    connection.sendall(b"\x10\x10\x00\x04MQTT\x04\x02\x00\x00\x00\x04deaf")
+    connection.recv(4)
+    connection.sendall(b"\x82\x0a\x00\x01\x00\x05bci/#\x00")
+    connection.recv(5)
+    return connection

@@ -47,7 +47,8 @@ class DrivenRig:
         self._programs, self._name, self._model_file = programs, name, model_file
         self.port = free_port()
         self._link = "--rig", name, "--mqtt", f"mqtt://127.0.0.1:{self.port}"
-        self.amplifier, self.parts = Amplifier(f"{name}-amp"), {}
+        self.parts = {}
+        self.switch_on()
         self.start("broker")
         # A controller that hears this when it connects, or connects again, must not obey it.
         self.client.publish("control", json.dumps({"action": "arm"}), retain=True)
@@ -58,25 +59,33 @@ class DrivenRig:
         return self
 
     def __exit__(self, *_):
+        self.switch_off()
+        self.client.__exit__()
+
+    def switch_on(self):
+        self.amplifier = Amplifier(f"{self._name}-amp")
+
+    def switch_off(self):
         self.amplifier.is_over = True
         self.amplifier.join()
-        self.client.__exit__()
 
     def start(self, part):
         if part == "broker":
-            if self.parts:
+            if part in self.parts:
                 self.client.__exit__()
             self.parts[part] = self._programs.mosquitto(self.port, "set_tcp_nodelay true")
             self.client = MqttClient(self.port, self._name)
-            return
+        else:
+            self.parts[part] = self._programs.start(*self.command(part), *self._link)
+
+    def command(self, part):
         source = f"lsl:{self._name}-amp?timeout_s=60"
         unsteered = "--cruise", CRUISE, "--map", "left=none"
-        command = {
+        return {
             "server": ("serve", "--source", source, "--model", self._model_file),
             "base": ("drive", "simulated-chair", "--headless"),
             "controller": ("drive", "wheelchair", "--headless", "--base", "external", *unsteered),
         }[part]
-        self.parts[part] = self._programs.start(*command, *self._link)
 
     def control(self, action):
         self.client.publish("control", json.dumps({"action": action}))

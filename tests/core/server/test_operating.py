@@ -2,6 +2,9 @@
 
 import json
 import logging
+import os
+import subprocess
+from contextlib import suppress
 
 import jsonschema
 import pytest
@@ -10,8 +13,8 @@ import bci_rt
 from bci_rt.logs import StandardError
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.transports.screening import Screen
-from support.clients import MqttClient, serving
-from support.processes import free_port, wait_for
+from support.clients import Collector, MqttClient, serving
+from support.processes import BCI_RT, free_port, wait_for
 from support.signals import CAP
 
 BAD_MARKERS = [
@@ -117,3 +120,21 @@ def test_the_log_cuts_a_flood_and_says_so(capsys):
 def test_an_error_is_in_the_logs_format(programs, form, start):
     done = programs.run("--log-format", form, "schema", "nothing")
     assert (done.returncode, done.err.startswith(start), done.err.count("\n")) == (2, True, 1)
+
+
+def test_a_log_that_nobody_reads_holds_nothing_up(name):
+    reading, writing = os.pipe()
+    os.set_blocking(writing, False)
+    with suppress(BlockingIOError):
+        while os.write(writing, b"\n"):
+            pass
+    os.set_blocking(writing, True)
+    command = *BCI_RT, "serve", "--source", "sim", "--rig", name, "--mqtt", "off"
+    with subprocess.Popen(command, stderr=writing) as server, os.fdopen(reading) as log:
+        os.close(writing)
+        try:
+            signal = Collector(f"{name}.eeg")
+            wait_for(lambda: signal.count() > 100, "the signal")
+        finally:
+            server.terminate()
+        assert "running" in log.read()

@@ -56,7 +56,7 @@ def test_markers_from_lsl_and_mqtt_reach_the_source_once(name, caplog, monkeypat
         wait_for(lambda: len(seen) > 1, "the second marker")
     assert seen == [bci_rt.Marker(stamp, "769"), bci_rt.Marker(12.5, "right")]
     assert relayed == {"v": 1, "kind": "marker", "time": stamp, "label": "769", "relayed": True}
-    assert caplog.text.count("ignoring") == 2
+    assert "ignoring `marker` messages, so far: 4 malformed." in caplog.text
 
 
 def test_with_no_model_it_publishes_the_signal_and_band_power(name):

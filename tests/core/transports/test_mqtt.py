@@ -1,14 +1,17 @@
 import gc
+import json
 import signal
 from contextlib import closing
 
+import psutil
 import pytest
 import trustme
 
 from bci_rt import Command, Status, UserError, monitor, serve, status
+from bci_rt.transports.broker import embedded_broker
 from bci_rt.transports.mqtt import _MAX_QUEUED, MqttLink
 from bci_rt.transports.mqtt_address import BrokerAddress, parse_broker
-from support.clients import MqttClient
+from support.clients import MqttClient, deaf_subscriber
 from support.processes import free_port, wait_for
 
 
@@ -150,3 +153,21 @@ def test_tls_works_only_with_a_trusted_certificate(programs, name, tmp_path, mon
         with MqttClient(port, name, tmp_path / "ca.pem") as client:
             client.wait_for_state("running")
     gc.collect()
+
+
+def test_the_embedded_broker_drops_a_subscriber_that_has_stopped_reading(name):
+    with (
+        embedded_broker(0) as port,
+        deaf_subscriber(port) as deaf,
+        MqttClient(port, name) as client,
+    ):
+
+        def states():
+            ends = ("127.0.0.1", port), deaf.getsockname()
+            return [e.status for e in psutil.net_connections("tcp") if (e.laddr, e.raddr) == ends]
+
+        assert states() == ["ESTABLISHED"]
+        for _ in range(40):
+            client.publish("bandpower", json.dumps("x" * 250_000))
+        wait_for(lambda: "ESTABLISHED" not in states(), "the broker to hang up")
+        wait_for(lambda: len(client.received) == 40, "the other subscriber's messages")

@@ -9,9 +9,10 @@ from pydantic import Field, PositiveFloat
 
 from bci_rt.dsp.mamdani import Mamdani
 from bci_rt.errors import UserError, listing
+from bci_rt.plugins import load_plugin, plugin_names
 from bci_rt.settings import Settings, read_toml
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+GAMMA, MU_BETA = (Path(__file__).with_name(f"{name}.toml") for name in ("gamma", "mu-beta"))
 BANDS = ("alpha", "beta", "gamma")
 DESYNC = "desync"
 
@@ -57,9 +58,11 @@ class Rules:
 
 
 def load_rules(name_or_file: str) -> Rules:
-    path = BUILT_IN.get(name_or_file.casefold(), Path(name_or_file).expanduser())
-    if not path.exists():
-        raise UserError(f"'{name_or_file}' is neither a rule set ({listing(BUILT_IN)}) nor a file.")
+    names, path = plugin_names("rule"), Path(name_or_file).expanduser()
+    if name_or_file.casefold() in names:
+        path = load_plugin("rule", name_or_file)
+    elif not path.exists():
+        raise UserError(f"'{name_or_file}' is neither a rule set ({listing(names)}) nor a file.")
     stored = _File.parse(read_toml(path), str(path))
     known = [*BANDS, *(f"{band}'" for band in BANDS)]
     return Rules(
