@@ -2,7 +2,7 @@
 
 The rig is an LSL amplifier of 64 channels, a recording server with both models and band power,
 mosquitto, the controller and the simulated base. It exits with 1 if a loss went unreported, the
-chair rolled on when it should not, or a process was left. It needs libfaketime, and root or user
+chair rolled on when it should not, or a process was left. It needs a C compiler, and root or user
 namespaces for a small disk of its own. Name faults by a part of their titles to run only those.
 """
 
@@ -11,6 +11,7 @@ import json
 import logging
 import os
 import signal
+import subprocess
 import sys
 import tempfile
 import time
@@ -22,7 +23,6 @@ import psutil
 
 from amplifier import RATE_HZ, Latencies, numbers_in
 from bci_rt.transports.lsl_library import liblsl, lsl_clock
-from bci_rt.transports.lsl_outlets import marker_outlet
 from bench import SCRATCH, both_models, print_table, private_lsl
 
 private_lsl()
@@ -32,7 +32,7 @@ from support.clients import MqttClient, deaf_subscriber  # noqa: E402
 from support.driving import DrivenRig  # noqa: E402
 from support.processes import Programs, wait_for  # noqa: E402
 
-AMPLIFIER = Path(__file__).with_name("amplifier.py")
+HERE = Path(__file__).parent
 OUTAGE_S, STRAIN_S, DEAF_S = 2.0, 10.0, 45.0
 
 
@@ -46,7 +46,7 @@ class Rig(DrivenRig):
         super().__init__(programs, "lab", SCRATCH / "imagery.model")
 
     def switch_on(self):
-        arguments = AMPLIFIER, "lab-amp", SCRATCH / "signal.npz", self.origin, 1
+        arguments = HERE / "amplifier.py", "lab-amp", SCRATCH / "signal.npz", self.origin, 1
         self.parts["amplifier"] = amplifier = self.programs.launch(sys.executable, *arguments)
         wait_for(lambda: amplifier.out, "the amplifier")
 
@@ -131,18 +131,11 @@ def deaf_readers(rig):
         time.sleep(DEAF_S)
 
 
-def marker_flood(rig):
-    """Each asks for an epoch. They come over both roads, some 5,000 a second on each."""
-    outlet = marker_outlet("lab.markers")
-    outlet.wait_for_consumers(10)
-    time.sleep(1)
+def marker_flood(rig, rate_hz):
+    flood = rig.programs.launch(sys.executable, HERE / "flood.py", rig.port, rate_hz, STRAIN_S)
+    wait_for(lambda: flood.out, "the flood")
     rig.strike()
-    sender = rig.client._client
-    for number in range(round(STRAIN_S * 5000)):
-        outlet.push_sample([f"feedback/{2 * number}"])
-        sender.publish("bci/lab/marker", f'{{"label": "feedback/{2 * number + 1}"}}')
-        if number % 50 == 0:
-            time.sleep(max(0.0, rig.began + number / 5000 - lsl_clock()))
+    assert flood.wait() == 0
 
 
 def full_disk(rig):
@@ -156,9 +149,8 @@ def full_disk(rig):
 
 def clock_step(rig):
     rig.strike()
-    for offset in ("+3600", "-3600"):
-        (SCRATCH / "next").write_text(offset)
-        (SCRATCH / "next").replace(SCRATCH / "offset")
+    for offset in (3600, -3600):
+        np.memmap(SCRATCH / "offset", np.int64)[0] = offset
         time.sleep(STRAIN_S / 2)
     told = rig.programs.launch(*rig.programs.command[:-2], "-c", "import time; print(time.time())")
     assert told.wait() == 0
@@ -182,7 +174,8 @@ FAULTS = {
     "broker killed, and restarted": (broker_killed, True, False),
     "subscribers that stop reading": (deaf_readers, False, False),
     "the same, with the embedded broker": (deaf_readers, False, True),
-    "10,000 markers a second": (marker_flood, False, False),
+    "2,000 markers a second": (lambda rig: marker_flood(rig, 2000), False, False),
+    "10,000 markers a second": (lambda rig: marker_flood(rig, 10_000), False, False),
     "a full disk": (full_disk, False, False),
     "wall clock an hour on, then two back": (clock_step, False, False),
     "both cores busy": (busy_cores, False, False),
@@ -201,12 +194,10 @@ def small_disk(programs, folder):
 
 
 def with_false_clock(programs):
-    libraries = sorted(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"))
-    if not libraries:
-        sys.exit("this needs libfaketime (Debian: apt-get install faketime)")
-    (SCRATCH / "offset").write_text("+0")
-    settings = f"LD_PRELOAD={libraries[0]}", f"FAKETIME_TIMESTAMP_FILE={SCRATCH / 'offset'}"
-    settings += "FAKETIME_CACHE_DURATION=1", "DONT_FAKE_MONOTONIC=1"
+    shim, source = SCRATCH / "false_clock.so", HERE / "false_clock.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", shim, source], check=True)
+    np.zeros(1, np.int64).tofile(SCRATCH / "offset")
+    settings = f"LD_PRELOAD={shim}", f"FALSE_CLOCK={SCRATCH / 'offset'}"
     programs.command = ("env", *settings, *programs.command)
 
 
