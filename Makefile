@@ -12,6 +12,7 @@ demo: $(VENV)/.gui
 
 # One process compiles the kernels, or each of the tests' would do so at the same time.
 kernels: $(VENV)/.dev
+	$(BIN)/python -m compileall -q bci_rt drivers models paradigms
 	$(BIN)/python -c 'import bci_rt.engine.engine, bci_rt.plugins as p; [p.load_plugin("stage", n) for n in p.plugin_names("stage")]'
 
 # BLAS's idle threads spin, and the tests keep every core busy already.

@@ -17,7 +17,7 @@ FILES = ("credentials", "password_file", "ca_file", "cert_file", "key_file")
 _PREFIX = "BCI_RT_MQTT_"
 _LINE = re.compile(
     rf"""\s*(?:export\s+)?(?:{_PREFIX})?(user|username|password)\s*[=:]\s*"""
-    r"""(?:"(.*)"\s*|'(.*)'\s*|(.*?)\s*)""",
+    r"""(?:"(.*)"|'(.*)'|(.*?))(?:\s+#.*)?\s*""",
     re.IGNORECASE,
 )
 

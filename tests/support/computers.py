@@ -41,7 +41,7 @@ class Computer:
 
 
 class Network:
-    """LSL finds its peers from a list, as the manual advises, and multicasts nothing."""
+    """LSL finds its peers from a list, with the manual's configuration, and multicasts nothing."""
 
     ADDRESS = "192.0.2.{}"
 
@@ -50,7 +50,8 @@ class Network:
         if subprocess.run(probe, capture_output=True).returncode:
             pytest.skip("needs root, to make network and time namespaces")
         peers = ", ".join(self.ADDRESS.format(n + 1) for n in range(len(clock_offsets_s)))
-        config = Path(os.environ["LSLAPICFG"]).read_text()
+        manual = (Path(__file__).parents[2] / "docs" / "deployment.md").read_text("utf-8")
+        config = re.search(r"(?s)```ini\n(.*?)```", manual)[1]
         (folder / "peers.cfg").write_text(
             re.sub("KnownPeers.*", f"KnownPeers = {{{peers}}}", config)
         )

@@ -66,7 +66,7 @@ def test_a_rigs_name_cannot_reach_other_topics(rig):
 @pytest.mark.parametrize(
     "text",
     [
-        "username = me\npassword = p#a=s s",
+        "username = me  # since May\npassword = p#a=s s",
         'USER: "me"\r\n# password = old\r\nPassword: "p#a=s s"\r\n',
         "export BCI_RT_MQTT_USERNAME=me\nexport BCI_RT_MQTT_PASSWORD='p#a=s s'",
         '{\n "username": "me",\n "password": "p#a=s s"\n}',
