@@ -97,17 +97,20 @@ def one_person(files, method):
         ]
         scores = [accuracy(model, run) for model in models for run in (shaken, clean)]
         rows.append([*ratios_db(models[0], clean, shaken), *scores])
-    return np.mean(rows, axis=0)
+    return rows
 
 
 def main():
     rows = []
     for method in METHODS:
-        found = np.mean(Parallel(-1)(delayed(one_person)(files, method) for files in TASKS), axis=0)
+        runs = np.vstack(Parallel(-1)(delayed(one_person)(files, method) for files in TASKS))
+        found = runs.mean(axis=0)
+        # A clean run that is left alone has no error at all, which would swamp a mean.
+        found[2:4] = runs[:, 2:4].min(axis=0)
         ratios = ["-" if each > 100 else f"{each:.1f}" for each in found[:4]]
         rows.append([method, *ratios, *(f"{each:.3f}" for each in found[4:])])
         print(rows[-1], flush=True)
-    header = ["Removal", "Shaken: SNR 1-30 Hz, dB", "8-30 Hz", "Clean: 1-30 Hz", "8-30 Hz"]
+    header = ["Removal", "Shaken: SNR 1-30 Hz, dB", "8-30 Hz", "Clean, worst run: 1-30 Hz", "8-30 Hz"]
     print_table([*header, "`default`, shaken", "clean", "`bandpower`, shaken", "clean"], rows)
 
 
