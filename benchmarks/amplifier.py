@@ -5,6 +5,7 @@ So a recording shows what is missing from it, whatever the server believes. Run 
 `amplifier.py NAME SIGNAL.npz ORIGIN SPEED`.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -52,6 +53,8 @@ class Latencies(threading.Thread):
         )
         self._inlet.open_stream(10)
         self._heard, self._is_over = [], False
+        # A full collection in this process would pass for the server's delay.
+        gc.freeze()
         self.start()
 
     def run(self):

@@ -110,7 +110,13 @@ def main():
         ratios = ["-" if each > 100 else f"{each:.1f}" for each in found[:4]]
         rows.append([method, *ratios, *(f"{each:.3f}" for each in found[4:])])
         print(rows[-1], flush=True)
-    header = ["Removal", "Shaken: SNR 1-30 Hz, dB", "8-30 Hz", "Clean, worst run: 1-30 Hz", "8-30 Hz"]
+    header = [
+        "Removal",
+        "Shaken: SNR 1-30 Hz, dB",
+        "8-30 Hz",
+        "Clean, worst run: 1-30 Hz",
+        "8-30 Hz",
+    ]
     print_table([*header, "`default`, shaken", "clean", "`bandpower`, shaken", "clean"], rows)
 
 

@@ -44,6 +44,8 @@ class EventDecoder:
         self._unplaced: list[tuple[float, int, Marker]] = []
         self._placed: list[tuple[int, int, Marker, Span | Refusal]] = []
         self._commands = commands
+        # However many markers come, there is only one epoch for each sample.
+        self._judged: dict[Span, float | Refusal] = {}
         self.due = _NEVER
 
     def take(self, marker: Marker, now: float | None) -> list[Message]:
@@ -66,8 +68,10 @@ class EventDecoder:
             _, _, marker, span = heapq.heappop(self._placed)
             if isinstance(span, Refusal):
                 answers.append(self._answer(marker, span, None))
-            else:
-                answers.append(self._answer(marker, self._judge(span), span.end))
+                continue
+            if span not in self._judged:
+                self._judged[span] = self._judge(span)
+            answers.append(self._answer(marker, self._judged[span], span.end))
         self._plan()
         return answers
 
@@ -94,6 +98,7 @@ class EventDecoder:
 
     def follow(self, samples: FloatArray, times: FloatArray) -> None:
         self._feed.follow(samples, times)
+        self._judged.clear()
         if self._unplaced:
             self._place()
             self._plan(soonest=0)

@@ -23,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 _READ_TIMEOUT_S = 0.1
 _DRAIN_S = 0.25
+# A burst of markers must not hold up the next decision. They keep their times while they wait.
+_MARKERS_A_TURN = 32
 
 
 class LiveLoop:
@@ -60,7 +62,7 @@ class LiveLoop:
         except EOFError:
             logger.info("the source has ended.")
         finally:
-            self._take_markers()
+            self._take_markers(len(self._inbox.waiting))
             self._lane.close()
             self._send(self._lane.take(), self._clock())
             self._send(self._engine.finish(), self._clock())
@@ -68,8 +70,8 @@ class LiveLoop:
             status = self._report(self._clock())
         return status
 
-    def _take_markers(self) -> None:
-        for _ in range(len(self._inbox.waiting)):
+    def _take_markers(self, most: int) -> None:
+        for _ in range(min(most, len(self._inbox.waiting))):
             self._take_marker(*self._inbox.waiting.popleft())
 
     def _turn(self, timeout_s: float) -> bool:
@@ -86,7 +88,7 @@ class LiveLoop:
                 self._recorder.note((item, now))
         elif item is not None:
             self._take_marker(item, False)
-        self._take_markers()
+        self._take_markers(_MARKERS_A_TURN)
         if self._lane.is_busy:
             self._lane.begin()
             self._send(self._lane.take(), now)

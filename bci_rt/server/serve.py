@@ -1,5 +1,6 @@
 """`serve`: puts a source, the engine and the transports together, and takes them apart again."""
 
+import gc
 import logging
 import re
 import threading
@@ -109,6 +110,9 @@ def serve(
         if path is not None:
             logger.info("recording to %s", path)
         loop = LiveLoop(opened, engine, outlets, link, inbox, loader, lane, recorder)
+        # A full collection would walk all that was imported, and hold up the decisions.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         started()
         status = loop.run(stop)
         stop.wait(LINGER_S)

@@ -13,7 +13,7 @@ from typing import Any
 import aiomqtt
 
 from bci_rt.errors import UserError
-from bci_rt.messages import Message, Ping, Status
+from bci_rt.messages import EventAnswer, MarkerMessage, Message, Ping, Status
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt.transports.mqtt_address import BrokerAddress
 from bci_rt.transports.screening import Screen
@@ -25,6 +25,7 @@ _RETRY_S = 0.5
 _TIMEOUT_S = 3.0
 _KEEPALIVE_S = 5
 _MAX_QUEUED = 8192
+_CROWDED = 16
 # In MQTT 3, and as paho translates them.
 _LOGIN_REFUSED = (4, 5, 134, 135)
 
@@ -58,6 +59,7 @@ class MqttLink:
         self._address, self._prefix = address, f"bci/{rig}/"
         self._listen, self._receive, self._is_server = listen, receive, is_server
         self._queue: deque[tuple[float, Message]] = deque()
+        self._bulk: deque[tuple[float, Message]] = deque()
         self._status: Status | None = None
         self._n_refused = self._n_expired = 0
         self._closing = False
@@ -75,10 +77,14 @@ class MqttLink:
         """Never blocks."""
         if isinstance(message, Status):
             self._status = message
-        if not self.connected.is_set() or len(self._queue) >= _MAX_QUEUED:
+        # In a flood, markers and their answers wait apart: a late decision would stop a chair.
+        is_crowded = bool(self._bulk) or len(self._queue) >= _CROWDED
+        may_wait = isinstance(message, MarkerMessage | EventAnswer) or _is_last(message)
+        queue = self._bulk if is_crowded and may_wait else self._queue
+        if not self.connected.is_set() or len(queue) >= _MAX_QUEUED:
             self._n_refused += not isinstance(message, Status | Ping)
             return
-        self._queue.append((time.monotonic(), message))
+        queue.append((time.monotonic(), message))
         if not self._wake.is_set():
             self._loop.call_soon_threadsafe(self._wake.set)
 
@@ -143,8 +149,9 @@ class MqttLink:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-            self._n_expired += len(self._queue)
-            self._queue.clear()
+            for queue in (self._queue, self._bulk):
+                self._n_expired += len(queue)
+                queue.clear()
 
     async def _send(self, client: aiomqtt.Client) -> None:
         if self._status is not None:
@@ -152,8 +159,8 @@ class MqttLink:
         while True:
             self._wake.clear()
             closing = self._closing
-            while self._queue:
-                queued_at, message = self._queue.popleft()
+            while queue := self._queue or self._bulk:
+                queued_at, message = queue.popleft()
                 if time.monotonic() - queued_at < message.max_wait_s or isinstance(message, Status):
                     await self._send_one(client, message)
                 else:
@@ -165,7 +172,7 @@ class MqttLink:
     async def _send_one(self, client: aiomqtt.Client, message: Message) -> None:
         is_status = isinstance(message, Status)
         # Waiting for the receipt of the last status makes sure that all before it arrived too.
-        is_last = isinstance(message, Status) and message.state == "stopped"
+        is_last = _is_last(message)
         await client.publish(
             self._prefix + message.kind, message.to_json(), qos=int(is_last), retain=is_status
         )
@@ -178,6 +185,10 @@ class MqttLink:
                 continue
             if fields := self.screen.read(kind, bytes(incoming.payload), time.monotonic()):
                 self._receive(fields)
+
+
+def _is_last(message: Message) -> bool:
+    return isinstance(message, Status) and message.state == "stopped"
 
 
 def _explained(error: Exception, address: BrokerAddress) -> str:

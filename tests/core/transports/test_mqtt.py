@@ -8,6 +8,7 @@ import pytest
 import trustme
 
 from bci_rt import Command, Status, UserError, monitor, serve, status
+from bci_rt.messages import MarkerMessage
 from bci_rt.transports.broker import embedded_broker
 from bci_rt.transports.mqtt import _MAX_QUEUED, MqttLink
 from bci_rt.transports.mqtt_address import BrokerAddress, parse_broker
@@ -171,3 +172,18 @@ def test_the_embedded_broker_drops_a_subscriber_that_has_stopped_reading(name):
             client.publish("bandpower", json.dumps("x" * 250_000))
         wait_for(lambda: "ESTABLISHED" not in states(), "the broker to hang up")
         wait_for(lambda: len(client.received) == 40, "the other subscriber's messages")
+
+
+def test_a_command_overtakes_a_flood_of_markers_and_the_last_status_does_not(programs, name):
+    programs.mosquitto(port := free_port())
+    with MqttClient(port, name) as client:
+        with closing(MqttLink(BrokerAddress("127.0.0.1", port), name)) as link:
+            assert link.connected.wait(30)
+            flood = [MarkerMessage(0.0, str(number)) for number in range(1000)]
+            for message in (*flood, Command(0.0, 1, "left", 1.0), Status(0.0, "stopped")):
+                link.publish(message)
+        client.wait_for_state("stopped")
+    kinds = [message.topic.rpartition("/")[2] for message in client.received]
+    assert (kinds[-2:], kinds.count("command")) == (["marker", "status"], 1)
+    numbers = [int(each["label"]) for each in client.of("marker")]
+    assert numbers == sorted(numbers)
