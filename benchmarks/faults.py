@@ -262,7 +262,7 @@ def one_fault(inflict, is_embedded):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     both_models()

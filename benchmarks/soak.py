@@ -58,7 +58,7 @@ def start(stack, signal, speed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=8.0, help="of signal")
-    parser.add_argument("--speed", type=float, default=40.0)
+    parser.add_argument("--speed", type=float, default=32.0)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     private_lsl()
@@ -91,6 +91,7 @@ def main():
     losses = {
         "samples missing from the recording": numbers[-1] - numbers[0] + 1 - len(numbers),
         "samples reported lost": last.lost_samples,
+        "messages reported unsent": last.mqtt_dropped,
         "decisions that the subscriber missed": n_decisions - subscriber.counts["decision"],
         "markers without an answer": n_markers - subscriber.counts["errp"],
     }

@@ -160,14 +160,27 @@ class MqttLink:
             self._wake.clear()
             closing = self._closing
             while queue := self._queue or self._bulk:
-                queued_at, message = queue.popleft()
-                if time.monotonic() - queued_at < message.max_wait_s or isinstance(message, Status):
-                    await self._send_one(client, message)
-                else:
-                    self._n_expired += 1
+                await self._send_some(client, self._still_wanted(queue))
             if closing:
                 return
             await self._wake.wait()
+
+    def _still_wanted(self, queue: deque[tuple[float, Message]]) -> list[Message]:
+        taken, now = [queue.popleft() for _ in range(min(len(queue), _CROWDED))], time.monotonic()
+        kept = [
+            each for at, each in taken if now - at < each.max_wait_s or isinstance(each, Status)
+        ]
+        self._n_expired += len(taken) - len(kept)
+        return kept
+
+    async def _send_some(self, client: aiomqtt.Client, messages: list[Message]) -> None:
+        """In order. Waiting for each by itself would cost several turns of the loop apiece."""
+        if len(messages) == 1:
+            return await self._send_one(client, messages[0])
+        sending = (self._send_one(client, each) for each in messages)
+        for failure in filter(None, await asyncio.gather(*sending, return_exceptions=True)):
+            raise failure
+        return None
 
     async def _send_one(self, client: aiomqtt.Client, message: Message) -> None:
         is_status = isinstance(message, Status)
