@@ -3,7 +3,9 @@ VENV ?= .venv
 # `pointer` is left out, since on Linux it needs a C compiler.
 EXTRAS ?= dev
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Compiling only the modules that get imported halves the time of an install.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
 .PHONY: demo kernels test lint
 
@@ -12,7 +14,6 @@ demo: $(VENV)/.gui
 
 # One process compiles the kernels, or each of the tests' would do so at the same time.
 kernels: $(VENV)/.dev
-	$(BIN)/python -m compileall -q bci_rt drivers models paradigms
 	$(BIN)/python -c 'import bci_rt.engine.engine, bci_rt.plugins as p; [p.load_plugin("stage", n) for n in p.plugin_names("stage")]'
 
 # BLAS's idle threads spin, and the tests keep every core busy already.
