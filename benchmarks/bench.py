@@ -24,10 +24,11 @@ atexit.register(shutil.rmtree, SCRATCH)
 DRY_CAP = ["FCz", "C3", "C1", "Cz", "C2", "C4", "CPz", "Pz"]
 
 
-def private_lsl():
+def private_lsl(n_ports=64):
     """Keep LSL on loopback and in a session of its own, here and in child processes."""
     config = SCRATCH / "lsl_api.cfg"
-    config.write_text(loopback_config(f"bench-{uuid.uuid4().hex}"))
+    text = loopback_config(f"bench-{uuid.uuid4().hex}")
+    config.write_text(text.replace("PortRange = 64", f"PortRange = {n_ports}"))
     os.environ["LSLAPICFG"] = str(config)
 
 

@@ -19,7 +19,9 @@ from amplifier import HOP, RATE_HZ, Latencies, play
 from bci_rt.transports.lsl_library import lsl_clock
 from bench import SCRATCH, both_models, free_port, mosquitto, print_table, private_lsl, running
 
-COUNTS = (1, 2, 4, 8, 12, 16, 20, 24, 28, 32, 40, 48)
+COUNTS = (1, 2, 4, 6, 8, 10, 12, 14, 16, 20, 24)
+# LSL's usual 64 ports run out at the eighth rig.
+N_PORTS = 9 * COUNTS[-1]
 LIMIT_MS, SETTLE_S = 10.0, 4.0
 MODEL = SCRATCH / "imagery.model"
 
@@ -33,13 +35,8 @@ def command(decoder, rig, port):
 
 def ramp(decoder, signal, duration_s):
     """Rigs are added until two counts in a row are over the limit."""
-    rng, stop, port, readers, n_over = (
-        np.random.default_rng(0),
-        threading.Event(),
-        free_port(),
-        [],
-        0,
-    )
+    rng, stop, port = np.random.default_rng(0), threading.Event(), free_port()
+    readers, n_over = [], 0
     with ExitStack() as stack:
         stack.enter_context(mosquitto(port))
         stack.callback(stop.set)
@@ -69,7 +66,7 @@ def main():
     parser.add_argument("--duration", type=float, default=25.0, help="seconds for each count")
     duration_s = parser.parse_args().duration
     logging.disable(logging.WARNING)
-    private_lsl()
+    private_lsl(N_PORTS)
     signal, rows = both_models(), []
     for decoder in ("bci-rt", "pylsl + scipy + pyRiemann"):
         for row in ramp(decoder, signal, duration_s):
