@@ -3,7 +3,7 @@ VENV ?= .venv
 # `pointer` is left out, since on Linux it needs a C compiler.
 EXTRAS ?= dev
 BIN := $(VENV)/bin
-# Compiling only the modules that get imported halves the time of an install.
+# Most modules of the dependencies are never imported, so each is compiled only when it is.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 

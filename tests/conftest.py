@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -27,6 +28,11 @@ def pytest_configure(config):
     probe = liblsl().StreamOutlet(liblsl().StreamInfo("probe", source_id="probe"))
     if probe.get_info().session_id() != session_id:
         pytest.exit("liblsl did not take its configuration, and would use the network")
+
+
+def pytest_collection_finish():
+    """All that is imported by now stays, so no collection need walk it again."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,5 +1,6 @@
 """The installed product, away from the checkout. Its dependencies are borrowed from this one."""
 
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -28,6 +29,14 @@ def git_url(folder):
     return f"git+{ROOT.as_uri()}"
 
 
+def lend_kernels(packages):
+    """Numba takes them if their source is the same, and otherwise compiles its own."""
+    for project in (ROOT, ROOT / "models"):
+        for file in project.glob("bci_rt*/**/*.nb[ci]"):
+            (copy := packages / file.relative_to(project)).parent.mkdir(exist_ok=True)
+            shutil.copy(file, copy)
+
+
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize("origin", [wheel, git_url])
 def test_an_install_trains_replays_and_serves(origin, programs, files, tmp_path, name):
@@ -49,6 +58,7 @@ def test_an_install_trains_replays_and_serves(origin, programs, files, tmp_path,
         # pip builds the same wheel from a checkout, so what is left to doubt is what git tracks.
         assert len(programs.run("recipes").out.splitlines()) == len(bci_rt.recipes())
         return
+    lend_kernels(packages)
     runs = files / "run0.edf", files / "run1.edf"
     trained = programs.run("train", *runs, "--classes", "left,right", "--rest", "rest", "-o", "m")
     assert trained.returncode == 0, trained.err

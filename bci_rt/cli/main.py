@@ -1,5 +1,7 @@
 """The `bci-rt` program."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -87,6 +89,9 @@ def _program(
 
 
 def main() -> None:
+    # Collecting again and again among the imports, and once more at the end, is a fifth of a start.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A Windows code page cannot show every label, and that must not end a command.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,9 +1,11 @@
 from contextlib import closing
+from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 import bci_rt
 from bci_rt import Gap, UserError
@@ -19,8 +21,13 @@ FORMATS = {
 }
 
 
-def packets(kind, signal=SIGNAL):
+def encoded(kind, signal):
     return [FORMATS[kind][0](np.array([n]), signal[[n]]) for n in range(len(signal))]
+
+
+@cache
+def packets(kind):
+    return tuple(encoded(kind, SIGNAL))
 
 
 def parse(parser, data, size):
@@ -30,7 +37,7 @@ def parse(parser, data, size):
 
 def rows_of(samples, signal=SIGNAL):
     """Which sample each one is. Any that is none of them fails the test."""
-    errors = abs(samples[:, np.newaxis] - signal).max(axis=2)
+    errors = cdist(samples, signal, "chebyshev")
     assert errors.min(axis=1).max() <= 0.25
     return errors.argmin(axis=1).tolist()
 
@@ -76,7 +83,7 @@ def test_noise_between_packets_costs_none_of_them(kind, noise, place, size):
 @pytest.mark.parametrize("kind", FORMATS)
 @given(st.integers(5, 290), st.integers(1, 10), st.integers(1, 10))
 def test_a_packet_that_lost_bytes_is_dropped_and_not_misread(kind, place, start, n_bytes):
-    sent = packets(kind)
+    sent = list(packets(kind))
     sent[place] = sent[place][:start] + sent[place][start + n_bytes :]
     rows = rows_of(parse(FORMATS[kind][1](), b"".join(sent), 4096))
     assert rows == [row for row in range(300) if row != place]
@@ -88,7 +95,7 @@ def test_offsets_that_look_like_a_cyton_frame_do_not_capture_it(start, size):
     counts = np.random.default_rng(1).integers(-9000, 9000, (300, 8))
     counts[:, 0], counts[:, 1] = counts[:, 0] * 256 + 0xC0, counts[:, 1] // 100 - 0x5F8000
     signal = counts * 4.5e6 / 24 / (2**23 - 1)
-    data = b"".join(packets("cyton", signal))[start:]
+    data = b"".join(encoded("cyton", signal))[start:]
     assert rows_of(parse(cyton.CytonParser(), data, size), signal) == list(range(start > 0, 300))
 
 

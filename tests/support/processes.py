@@ -14,10 +14,12 @@ BCI_RT = (sys.executable, "-m", "bci_rt")
 
 def wait_for(condition, what, timeout_s=45.0):
     """The condition's first true value."""
-    deadline = time.monotonic() + timeout_s
+    deadline, spent_s = time.monotonic() + timeout_s, time.thread_time()
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited in vain for {what}"
-        time.sleep(0.01)
+        # A costly condition must not take the core from the programs that it waits for.
+        time.sleep(min(0.01 + 10 * (time.thread_time() - spent_s), 0.1))
+        spent_s = time.thread_time()
     return value
 
 

@@ -33,7 +33,7 @@ def table(messages, field):
 @pytest.mark.parametrize(("case", "broker"), [("real", "mosquitto"), ("simulated", "embedded")])
 def test_live_equals_decode(request, programs, name, case, broker):
     file, model = request.getfixturevalue(case)
-    lines = programs.run("decode", file, "--model", model).out.splitlines()
+    lines = [each.to_json() for each in bci_rt.decode(file, model)]
     offline = {
         kind: [each for each in map(json.loads, lines) if each["kind"] == kind]
         for kind in ("decision", "command")

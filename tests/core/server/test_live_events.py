@@ -19,9 +19,7 @@ from support.sources import emulated
 def test_real_recordings_give_live_what_decode_gives(data, programs, name, tmp_path, kind):
     *training, file = sorted((data / kind).glob("*.edf"))
     bci_rt.save_model(bci_rt.train(training[-2:], recipe=kind), tmp_path / "m.model")
-    offline = list(
-        map(json.loads, programs.run("decode", file, "--model", "m.model").out.splitlines())
-    )
+    offline = [json.loads(each.to_json()) for each in bci_rt.decode(file, tmp_path / "m.model")]
     programs.mosquitto(port := free_port())
     server = programs.start(
         "serve", "--source", f"lsl:{name}-amp?timeout_s=60", "--model", "m.model", "--rig", name,
