@@ -174,6 +174,7 @@ FAULTS = {
     "broker killed, and restarted": (broker_killed, True, False),
     "subscribers that stop reading": (deaf_readers, False, False),
     "the same, with the embedded broker": (deaf_readers, False, True),
+    "400 markers a second, the limit": (lambda rig: marker_flood(rig, 400), False, False),
     "2,000 markers a second": (lambda rig: marker_flood(rig, 2000), False, False),
     "10,000 markers a second": (lambda rig: marker_flood(rig, 10_000), False, False),
     "a full disk": (full_disk, False, False),

@@ -25,7 +25,7 @@ _RETRY_S = 0.5
 _TIMEOUT_S = 3.0
 _KEEPALIVE_S = 5
 _MAX_QUEUED = 8192
-_CROWDED = 16
+_CROWDED, _BULK_SHARE = 16, 4
 # In MQTT 3, and as paho translates them.
 _LOGIN_REFUSED = (4, 5, 134, 135)
 
@@ -159,14 +159,23 @@ class MqttLink:
         while True:
             self._wake.clear()
             closing = self._closing
-            while queue := self._queue or self._bulk:
-                await self._send_some(client, self._still_wanted(queue))
+            while self._queue or self._bulk:
+                await self._send_some(client, self._still_wanted(self._next_batch()))
             if closing:
                 return
             await self._wake.wait()
 
-    def _still_wanted(self, queue: deque[tuple[float, Message]]) -> list[Message]:
-        taken, now = [queue.popleft() for _ in range(min(len(queue), _CROWDED))], time.monotonic()
+    def _next_batch(self) -> list[tuple[float, Message]]:
+        """A long backlog of decisions leaves room for the answers that it has overtaken."""
+        queue, bulk = self._queue, self._bulk
+        first = queue or bulk
+        taken = [first.popleft() for _ in range(min(len(first), _CROWDED))]
+        while queue and bulk and bulk[0][0] < queue[0][0] and len(taken) < _CROWDED + _BULK_SHARE:
+            taken.append(bulk.popleft())
+        return taken
+
+    def _still_wanted(self, taken: list[tuple[float, Message]]) -> list[Message]:
+        now = time.monotonic()
         kept = [
             each for at, each in taken if now - at < each.max_wait_s or isinstance(each, Status)
         ]

@@ -1,6 +1,7 @@
 import gc
 import json
 import signal
+import threading
 from contextlib import closing
 
 import psutil
@@ -187,3 +188,19 @@ def test_a_command_overtakes_a_flood_of_markers_and_the_last_status_does_not(pro
     assert (kinds[-2:], kinds.count("command")) == (["marker", "status"], 1)
     numbers = [int(each["label"]) for each in client.of("marker")]
     assert numbers == sorted(numbers)
+
+
+def test_a_backlog_of_commands_does_not_starve_a_marker(programs, name):
+    programs.mosquitto(port := free_port())
+    commands = [Command(0.0, number, "left", 1.0) for number in range(200)]
+    with MqttClient(port, name) as client:
+        with closing(MqttLink(BrokerAddress("127.0.0.1", port), name)) as link:
+            assert link.connected.wait(30)
+            link._loop.call_soon_threadsafe((queued := threading.Event()).wait)
+            for message in (*commands[:20], MarkerMessage(0.0, "go"), *commands[20:]):
+                link.publish(message)
+            link.publish(Status(0.0, "stopped"))
+            queued.set()
+        client.wait_for_state("stopped")
+    kinds = [message.topic.rpartition("/")[2] for message in client.received]
+    assert (20 <= kinds.index("marker") < 50, kinds.count("command")) == (True, 200)
