@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from bci_rt.stream.types import FloatArray
 
 VERSION = 1
-OK, STALE = "ok", "stale"
+OK, STALE, NOT_EEG = "ok", "stale", "not_eeg"
 
 State = Literal["starting", "running", "stalled", "stopped", "offline"]
 
@@ -181,6 +181,9 @@ class Status(Message):
     models_folder: str | None = None
     detectors: dict[str, dict[str, int]] = field(default_factory=dict, hash=False)
     rejected: dict[str, dict[str, int]] = field(default_factory=dict, hash=False)
+    server: dict[str, str] | None = field(default=None, hash=False)
+    source: dict[str, str] | None = field(default=None, hash=False)
+    eeg_check: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -206,6 +209,17 @@ class Control(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class Stop(Message):
+    """Stops the chair, and can do nothing else. It cannot be armed again for `hold_s`."""
+
+    kind = "stop"
+    max_wait_s = 10.0
+    is_request = True
+    reason: str = ""
+    hold_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
 class Ping(Message):
     """A client asks for the server's time."""
 
@@ -220,3 +234,4 @@ class Pong(Message):
 
     kind = "pong"
     id: str
+    server: dict[str, str] | None = field(default=None, hash=False)

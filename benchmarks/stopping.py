@@ -14,17 +14,34 @@ from bench import SCRATCH, print_table, private_lsl
 private_lsl()
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-from support.driving import SEEN_BY_BASE, SEEN_BY_CONTROLLER, DrivenRig  # noqa: E402
+from support.driving import SEEN_BY_BASE, SEEN_BY_CONTROLLER  # noqa: E402
 from support.processes import Programs, wait_for  # noqa: E402
 from support.signals import simulated_run  # noqa: E402
+from support.stops import BY_HAND, BY_MESSAGE, AttendedRig  # noqa: E402
 
 N_TIMES = 10
 MAX_AGE_S = 0.5
+# These take time to show, and are timed from the first message that shows them.
+KNOWN_BY = {
+    "amplifier lagging": lambda at, each: "evidence" in each and at - each["time"] > MAX_AGE_S,
+    "amplifier cap off": lambda at, each: each.get("quality") == "not_eeg",
+    "a cue paradigm starts": lambda at, each: each.get("kind") == "stop",
+}
+CASES = (
+    *BY_HAND,
+    *BY_MESSAGE,
+    "a cue paradigm starts",
+    "a failed range",
+    "amplifier cap off",
+    *SEEN_BY_CONTROLLER,
+    *SEEN_BY_BASE,
+)
 
 
 def time_to_stop(rig, fault):
     """paho stamps arrivals on the monotonic clock, which on Linux is LSL's too."""
     rig.wait_until_fit()
+    rig.prepare(fault)
     rig.roll()
     time.sleep(random.uniform(0.1, 0.3))
     base, n_before = rig.parts["base"], len(rig.client.received)
@@ -34,10 +51,9 @@ def time_to_stop(rig, fault):
         wait_for(lambda: base.err.count("is silent") > n_silences, fault)
         return time.monotonic() - began
     wait_for(lambda: rig.speed() == 0, fault)
-    since = [(m.timestamp, json.loads(m.payload)) for m in rig.client.received[n_before:]]
-    if fault == "amplifier lagging":
-        decisions = ((at, each) for at, each in since if each.get("kind") == "decision")
-        began = next(at for at, each in decisions if at - each["time"] > MAX_AGE_S)
+    since = [(m.timestamp, json.loads(m.payload or "{}")) for m in rig.client.received[n_before:]]
+    if is_known := KNOWN_BY.get(fault):
+        began = next(at for at, each in since if is_known(at, each))
     return next(at for at, each in since if each.get("linear", {}).get("x") == 0) - began
 
 
@@ -45,8 +61,8 @@ if __name__ == "__main__":
     model = bci_rt.train([simulated_run(0), simulated_run(1)], "left,right", rest="rest")
     bci_rt.save_model(model, SCRATCH / "m.model")
     rows = []
-    with Programs(SCRATCH) as programs, DrivenRig(programs, "bench", SCRATCH / "m.model") as rig:
-        for fault in (*SEEN_BY_CONTROLLER, *SEEN_BY_BASE):
+    with Programs(SCRATCH) as programs, AttendedRig(programs, "bench", SCRATCH / "m.model") as rig:
+        for fault in CASES:
             times_ms = []
             for _ in range(N_TIMES):
                 times_ms.append(1000 * time_to_stop(rig, fault))

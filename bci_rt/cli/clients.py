@@ -89,13 +89,20 @@ def paradigm(
 
 def drive(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="cursor, wheelchair, pointer or simulated-chair.")
+        str,
+        typer.Argument(
+            metavar="NAME", help="cursor, wheelchair, button, pointer, simulated-chair."
+        ),
     ],
     rig: options.Rig = None,
     mqtt: options.Mqtt = None,
     steering: Annotated[
         str | None,
-        typer.Option("--map", metavar="CLASS=ACTION,...", help="What each command does."),
+        typer.Option(
+            "--map",
+            metavar="CLASS=ACTION,...",
+            help="What each command does. A chair also takes blink:2, switch, key:h, button.",
+        ),
     ] = None,
     cruise: Annotated[
         float | None,

@@ -35,6 +35,7 @@ def check(
     max_kohm: Annotated[
         float, typer.Option(metavar="KOHM", min=0, help="The highest impedance that is good.")
     ] = 10.0,
+    no_eeg_check: options.NoEegCheck = False,
     as_json: options.Json = False,
     lsl_network: options.LslNetwork = False,
 ) -> None:
@@ -60,6 +61,7 @@ def check(
                 cap=cap,
                 channels=None if channels is None else channels.split(","),
                 max_impedance_kohm=max_kohm if impedance else None,
+                eeg_check=not no_eeg_check,
                 lsl_network=lsl_network,
                 stop=stop,
                 update=update,

@@ -129,6 +129,7 @@ def serve(
     artefact: options.Artefact = None,
     bandpower: options.Bandpower = False,
     detector: options.Detectors = None,
+    no_eeg_check: options.NoEegCheck = False,
 ) -> None:
     """Acquire, record, decode, and publish over LSL and MQTT.
 
@@ -136,7 +137,7 @@ def serve(
     """
     choose_log(log_format, log_level)
     flags = options.engine_flags(
-        hop, evidence, threshold, refractory, artefact, bandpower, detector
+        hop, evidence, threshold, refractory, artefact, bandpower, detector, no_eeg_check
     )
     flags |= options.given(
         source=source,
@@ -166,4 +167,5 @@ def serve(
             stop=stop,
             models_folder=settings.models,
             started=stop.be_gentle,
+            stop_key=True,
         )

@@ -78,6 +78,14 @@ Artefact = Annotated[
     float | None,
     _engine_option("--artefact", "UV", "Amplitude in 3-30 Hz that spoils a window.", "500"),
 ]
+NoEegCheck = Annotated[
+    bool,
+    typer.Option(
+        "--no-eeg-check",
+        help="Accept signal that is not EEG, such as a test signal.",
+        rich_help_panel=_DECIDING,
+    ),
+]
 Bandpower = Annotated[
     bool,
     typer.Option("--bandpower", help="Also give band power and ERD.", rich_help_panel=_DECIDING),
@@ -108,6 +116,7 @@ def engine_flags(
     artefact: Artefact,
     bandpower: Bandpower,
     detector: Detectors,
+    no_eeg_check: NoEegCheck,
 ) -> dict[str, Any]:
     """The flags of the panel "Deciding", under the names of their settings."""
     return given(
@@ -118,7 +127,7 @@ def engine_flags(
         artefact_uv=artefact,
         bandpower=bandpower,
         detector=detector or None,
-    )
+    ) | ({"eeg_check": False} if no_eeg_check else {})
 
 
 def expanded(files: list[Path]) -> list[Path]:

@@ -65,6 +65,7 @@ def decode(
     artefact: options.Artefact = None,
     bandpower: options.Bandpower = False,
     detector: options.Detectors = None,
+    no_eeg_check: options.NoEegCheck = False,
 ) -> None:
     """Print the messages that a live run would publish, as JSON Lines, at full speed.
 
@@ -75,7 +76,7 @@ def decode(
             "decode needs a --model (made by `bci-rt train`), a --detector or --bandpower."
         )
     flags = options.engine_flags(
-        hop, evidence, threshold, refractory, artefact, bandpower, detector
+        hop, evidence, threshold, refractory, artefact, bandpower, detector, no_eeg_check
     )
     # On a terminal the lines themselves are the progress.
     display = nullcontext(lambda share: None) if sys.stdout.isatty() else progress("decoding")

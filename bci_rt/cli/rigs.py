@@ -40,7 +40,9 @@ def _rows(now: "bci_rt.Status") -> list[tuple[str, str]]:
     rate = f" at {now.rate_hz:.1f} Hz" if now.rate_hz else ""
     quality = now.quality or {}
     bad = ", ".join(f"{name} ({why})" for name, why in quality.items() if why != "ok")
+    source = now.source or {}
     rows = [
+        ("source", f"{source.get('name')} ({source.get('origin')})" if source else ""),
         ("samples", f"{now.samples}{rate}; {now.lost_samples} lost in {now.gaps} gaps"),
         ("signal", f"{Counter(quality.values())['ok']} of {len(quality)} channels good"),
         ("bad", bad),

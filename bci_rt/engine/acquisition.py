@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+from bci_rt.engine.eeg_check import EegCheck
 from bci_rt.engine.quality import QualityGate
 from bci_rt.messages import Message
 from bci_rt.stream.ring import RingBuffer
@@ -27,9 +28,10 @@ class Acquisition:
     `followers` are given all samples and their times, as soon as the gate has seen them.
     """
 
-    def __init__(self, stream: StreamSpec, artefact_uv: float) -> None:
+    def __init__(self, stream: StreamSpec, artefact_uv: float, checks_eeg: bool = False) -> None:
         self.stream = stream
         self.gate = QualityGate(stream, artefact_uv)
+        self.eeg_check = EegCheck(stream) if checks_eeg and EegCheck.suits(stream) else None
         self._capacity = round(RING_S * stream.rate_hz) + 2
         self.ring = RingBuffer(self._capacity, len(stream.channels))
         self.followers: list[Callable[[FloatArray, FloatArray], None]] = []
@@ -39,7 +41,7 @@ class Acquisition:
 
         A detector never sees a later sample, and sees the same ones however the input was cut.
         """
-        ring, samples = self.ring, block.samples
+        ring, samples, check = self.ring, block.samples, self.eeg_check
         if samples.shape != (len(block.times), len(self.stream.channels)):
             raise ValueError(
                 f"a block of {len(block.times)} times and {len(self.stream.channels)} channels "
@@ -49,11 +51,14 @@ class Acquisition:
         first = ring.count
         end = first + len(samples)
         while (start := ring.count) < end:
-            stop = min(end, start + self._capacity)
+            stop = min(end, start + self._capacity if check is None else check.due)
             for detector in detectors:
                 stop = min(stop, detector.due)
             ring.write(samples[start - first : stop - first])
             self.gate.inspect(newest := ring.since(start))
+            if check is not None and check.due == stop:
+                began = stop - check.span_samples
+                check.take(ring.since(began), self.gate.gap_at > began)
             for follow in self.followers:
                 follow(newest, block.times[start - first : stop - first])
             for detector in detectors:

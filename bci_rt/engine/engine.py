@@ -13,6 +13,7 @@ from bci_rt.engine.survey import Levels, measure_levels
 from bci_rt.errors import UserError
 from bci_rt.messages import Command, Message
 from bci_rt.model.model import IMAGERY, EventKind, Model
+from bci_rt.stream.channels import find_columns
 from bci_rt.stream.types import Block, Gap, Item, StreamSpec
 
 _COMMANDS_KEPT = 1024
@@ -40,7 +41,7 @@ class Engine:
         self.classes: tuple[str, ...] = ()
         self.thresholds: dict[str, dict[str, float]] = {}
         self._hop_samples = settings.hop_samples(stream.rate_hz)
-        self._acquisition = Acquisition(stream, settings.artefact_uv)
+        self._acquisition = Acquisition(stream, settings.artefact_uv, settings.eeg_check)
         self._commands: deque[Command] = deque(maxlen=_COMMANDS_KEPT)
         self._decoder: WindowDecoder | None = None
         self._events: dict[EventKind, EventDecoder] = {}
@@ -67,6 +68,8 @@ class Engine:
         if (lock := model.event) is None:
             self._decoder = WindowDecoder(self._acquisition, model, self.settings, self._commands)
             self.classes, self.thresholds[model.kind] = model.classes, self._decoder.thresholds
+            if (check := self._acquisition.eeg_check) is not None:
+                check.watch(find_columns(model.channels, self.stream))
         else:
             decoder = EventDecoder(self._acquisition, model, lock, self._commands)
             owed = self._events[lock.kind].finish() if lock.kind in self._events else []
@@ -106,6 +109,11 @@ class Engine:
         """For each EEG channel, `ok` or its newest fault in the last `span_s` of signal."""
         position = max(0, self._acquisition.ring.count - round(span_s * self.stream.rate_hz))
         return self._acquisition.gate.by_channel(position, self.stream.eeg_columns)
+
+    def not_eeg(self) -> tuple[str, list[int]] | None:
+        """While the signal is refused as not EEG: `noise` or `common`, and the columns judged."""
+        check = self._acquisition.eeg_check
+        return (check.finding, check.columns) if check is not None and check.finding else None
 
     def channel_levels(self) -> Levels | None:
         """Those of the EEG channels over the last second, or None if a gap leaves under half."""

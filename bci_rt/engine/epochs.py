@@ -9,6 +9,7 @@ import numpy as np
 from bci_rt.dsp.resample import resampler_for
 from bci_rt.engine.acquisition import RING_S, Acquisition
 from bci_rt.engine.quality import REASONS
+from bci_rt.messages import NOT_EEG
 from bci_rt.model.pipeline import EpochPipeline
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.ring import RingBuffer
@@ -53,6 +54,7 @@ class EpochFeed:
         self._columns = np.array(find_columns(channels, stream), dtype=np.int64)
         self._names = [stream.channels[column].name for column in self._columns]
         self._gate, self._stages = acquisition.gate, pipeline.signal_stages
+        self._eeg_check = acquisition.eeg_check
         self._n_bands, self._length, self._n_outputs = pipeline.epoch_shape
         self._start, self._stream_start = round(start_s * rate_hz), round(start_s * stream.rate_hz)
         self._delay = pipeline.delay_samples
@@ -105,6 +107,8 @@ class EpochFeed:
             worst = self._faults.between(span.first, span.end).max(axis=0)
             if worst.any():
                 return Refusal(REASONS[worst.max()], self.names_of(worst > 0))
+        if self._eeg_check is not None and self._eeg_check.was_refusing(span.end):
+            return Refusal(NOT_EEG)
         rows = self._filtered.between(span.filtered, span.filtered + self._length)
         return rows.reshape(self._length, self._n_bands, self._n_outputs).swapaxes(0, 1)
 

@@ -18,6 +18,8 @@ class EngineSettings(Settings):
     """Least time between two commands."""
     artefact_uv: float = Field(default=500.0, gt=0)
     """A channel that passes this amplitude between 3 and 30 Hz has an artefact."""
+    eeg_check: bool = True
+    """Whether to refuse signal that is not EEG. Turn it off for test signals."""
     max_age_s: float = Field(default=1.0, gt=0)
     """A window that ended longer ago than this is stale."""
     bandpower: bool = False

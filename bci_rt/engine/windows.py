@@ -6,6 +6,7 @@ import numpy as np
 
 from bci_rt.dsp.resample import resampler_for
 from bci_rt.engine.acquisition import Acquisition
+from bci_rt.messages import NOT_EEG
 from bci_rt.model.pipeline import Consumer
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.types import FloatArray
@@ -17,6 +18,7 @@ class WindowFeed:
     A hop with a fault never reaches the filters, which would ring with it long after it had left
     the window. They start afresh on the next clean hop, and the window has to fill again; until
     then `fault` holds the reason and the channels. So it does if the feed is made in mid-stream.
+    Signal that is not EEG does the filters no harm, so they run on while it is refused.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class WindowFeed:
         self._columns = np.array(columns, dtype=np.int64)
         self._takes_all = columns == list(range(len(stream.channels)))
         self._ring, self._gate = acquisition.ring, acquisition.gate
+        self._eeg_check = acquisition.eeg_check
         self._pipeline = pipeline
         self._hop_samples = hop_samples
         self.due = (self._ring.count // hop_samples + 1) * hop_samples
@@ -59,4 +62,8 @@ class WindowFeed:
             samples = samples.take(self._columns, axis=1)
         if self._resampler is not None:
             samples = self._resampler.process(samples)
-        return self._pipeline.advance(samples)
+        window = self._pipeline.advance(samples)
+        if self._eeg_check is not None and self._eeg_check.finding and window is not None:
+            self.fault = NOT_EEG, ()
+            return None
+        return window

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from bci_rt.stream.labels import FEEDBACK, STIMULUS
 from bci_rt.stream.types import FloatArray
 
+SIGNIFICANCE = 0.025
 IMAGERY = "imagery"
 EventKind = Literal["errp", "p300"]
 # The marker that any model of each kind answers.
@@ -102,6 +103,13 @@ class Model:
     @property
     def kind(self) -> str:
         return self.event.kind if self.event else IMAGERY
+
+    @property
+    def is_validated(self) -> bool:
+        """Whether it has a held-out score that can be told from chance."""
+        if self.event is not None:
+            return self.event.validation.p_value <= SIGNIFICANCE
+        return self.validation is not None and self.validation.cued.p_value <= SIGNIFICANCE
 
     @property
     def window_samples(self) -> int:

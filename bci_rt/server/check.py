@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bci_rt.engine.engine import Engine
+from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
 from bci_rt.messages import OK, Status
 from bci_rt.server.opening import opened_source
@@ -52,6 +53,7 @@ def check(
     cap: str | None = None,
     channels: Sequence[str] | None = None,
     max_impedance_kohm: float | None = None,
+    eeg_check: bool = True,
     lsl_network: bool = False,
     stop: threading.Event | None = None,
     update: Callable[[SignalCheck], None] = lambda found: None,
@@ -59,7 +61,7 @@ def check(
     """Watch a source for `duration_s`, and give the findings for its last second.
 
     `update` gets them twice a second. With `max_impedance_kohm`, the electrodes' impedance is
-    measured again and again in place of the signal.
+    measured again and again in place of the signal. Without `eeg_check`, a test signal may pass.
     """
     if lsl_network:
         open_to_network()
@@ -68,7 +70,7 @@ def check(
         if not stream.eeg_columns:
             raise UserError(f"'{stream.name}' has no EEG channel. Name them with --cap.")
         if max_impedance_kohm is None:
-            findings = _watch_signal(opened, stream)
+            findings = _watch_signal(opened, stream, EngineSettings(eeg_check=eeg_check))
         else:
             findings = _watch_impedance(opened, stream, max_impedance_kohm, stop)
         deadline = lsl_clock() + duration_s
@@ -79,8 +81,10 @@ def check(
     return found
 
 
-def _watch_signal(source: Source, stream: StreamSpec) -> Iterator[SignalCheck]:
-    engine, now = Engine(stream), lsl_clock()
+def _watch_signal(
+    source: Source, stream: StreamSpec, settings: EngineSettings
+) -> Iterator[SignalCheck]:
+    engine, now = Engine(stream, (), settings), lsl_clock()
     reporter = Reporter(source, engine, None, now)
     with suppress(EOFError):
         while True:

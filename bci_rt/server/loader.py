@@ -37,7 +37,7 @@ class ModelLoader:
     ) -> None:
         given = listed_models(files)
         self.running = {
-            model.kind: _described(file) for file, model in zip(given, models, strict=True)
+            model.kind: _described(file, model) for file, model in zip(given, models, strict=True)
         }
         if folder is not None and not Path(folder).is_dir():
             raise UserError(f"the models folder {folder} does not exist. Create it first.")
@@ -77,7 +77,7 @@ class ModelLoader:
             path = self._inside(name)
             model = load_model(path)
             rehearse(stream, [model], settings.model_copy(update={"detector": ()}))
-            self.ready.append((model, _described(path)))
+            self.ready.append((model, _described(path, model)))
             self.problem = None
         except (UserError, OSError) as error:
             self.problem = f"'{name[:_LONGEST_NAME]}' was not loaded: {error}"
@@ -91,14 +91,20 @@ class ModelLoader:
         raise UserError(f"`model` must name a file in the server's models folder, {self.folder}.")
 
 
-def _described(file: ModelLike) -> dict[str, Any]:
+def _described(file: ModelLike, model: Model) -> dict[str, Any]:
     name = None if isinstance(file, Model) else Path(file).name
-    return {"file": name, "sha256": model_hashes(file)[0]}
+    return {
+        "file": name,
+        "sha256": model_hashes(file)[0],
+        "classes": list(model.classes),
+        "validated": model.is_validated,
+    }
 
 
 def rehearse(stream: StreamSpec, models: Sequence[Model], settings: EngineSettings | None) -> None:
     """Decode some noise in a spare engine, so that the first real window meets no cold code."""
-    spare = Engine(stream, models, settings)
+    unchecked = (settings or EngineSettings()).model_copy(update={"eeg_check": False})
+    spare = Engine(stream, models, unchecked)
     windows_s = [each.window_s for each in models] + [e.window_s for e in spare.detectors.values()]
     n_samples = round((0.5 + max(windows_s, default=0)) * stream.rate_hz)
     noise = np.random.default_rng(0).normal(0.0, 10.0, (n_samples, len(stream.channels)))

@@ -12,6 +12,7 @@ from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader
 from bci_rt.server.operator_log import OperatorLog
 from bci_rt.server.reporter import Reporter
+from bci_rt.server.rivals import Rivals
 from bci_rt.server.slow_lane import SlowLane
 from bci_rt.stream.source import Batching, Responsive, Source, Watching
 from bci_rt.stream.types import Block, Gap, Marker
@@ -37,6 +38,7 @@ class LiveLoop:
         inbox: MarkerInbox,
         loader: ModelLoader,
         lane: SlowLane,
+        rivals: Rivals,
         recorder: Recorder | None = None,
     ) -> None:
         self._source, self._engine, self._outlets, self._link = source, engine, outlets, link
@@ -44,7 +46,7 @@ class LiveLoop:
         self._responsive = source if isinstance(source, Responsive) else None
         self._watching = source if isinstance(source, Watching) else None
         self._inbox, self._loader, self._recorder = inbox, loader, recorder
-        self._lane = lane
+        self._lane, self._rivals = lane, rivals
         self._clock = liblsl().local_clock
         self._reporter = Reporter(source, engine, recorder, self._clock())
         self._health = self._reporter.health
@@ -95,6 +97,7 @@ class LiveLoop:
         if self._loader.ready:
             self._swap_model(now)
         if self._health.report_is_due(now):
+            self._rivals.give_way()
             self._report(now)
         return item is not None
 
@@ -162,11 +165,17 @@ class LiveLoop:
             kind: {**description, "thresholds": self._engine.thresholds[kind]}
             for kind, description in self._loader.running.items()
         }
-        alarms = status.alarms | ({"model": problem} if (problem := self._loader.problem) else {})
+        problems = {
+            "model": self._loader.problem,
+            "server": self._rivals.alarm(now),
+            "mqtt": self._link and self._link.deafness,
+        }
+        alarms = status.alarms | {kind: text for kind, text in problems.items() if text}
         status = replace(
             status,
             alarms=alarms,
             models=models,
+            server=self._rivals.identity,
             rejected=self._inbox.screen.rejected,
             models_folder=str(self._loader.folder),
             detectors={

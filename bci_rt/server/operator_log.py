@@ -68,7 +68,7 @@ class OperatorLog:
 
     def _tell_alarms(self, status: Status) -> None:
         for kind, text in status.alarms.items():
-            is_logged_already = kind == "source" and status.state != "starting"
+            is_logged_already = kind == "mqtt" or (kind == "source" and status.state != "starting")
             repeat_s = _REPEAT_BY_ALARM_S.get(kind, _REPEAT_S)
             subject = text if kind == "model" else kind
             if not is_logged_already and self._is_news(status.time, subject, repeat_s=repeat_s):

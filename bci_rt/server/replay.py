@@ -48,7 +48,8 @@ def replay(
     stop = stop or threading.Event()
     recordings = [excerpt(each, start_s, stop_s) for each in open_recordings(files)]
     playback = Playback(recordings, lsl_clock, speed, loop, mischief)
-    signal, markers = signal_outlet(name, playback.spec), marker_outlet(f"{name}.markers")
+    signal = signal_outlet(name, playback.spec, playback.origin)
+    markers = marker_outlet(f"{name}.markers")
     logger.info(
         "streams '%s' (%d channels, %g Hz) and '%s.markers' are open.%s",
         name,

@@ -6,9 +6,9 @@ from bci_rt.engine.engine import Engine
 from bci_rt.messages import Status
 from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.health import Health
-from bci_rt.server.quality import channel_verdicts, contact_by_name
+from bci_rt.server.quality import channel_verdicts, contact_by_name, not_eeg_alarm
 from bci_rt.server.timing import TimingWatch
-from bci_rt.stream.source import Condition, Reporting, Source
+from bci_rt.stream.source import Condition, Reporting, Source, origin_of
 from bci_rt.stream.types import Block, Gap
 
 
@@ -22,7 +22,7 @@ class Reporter:
         self.timing = TimingWatch(engine.stream, engine.settings.max_age_s, now)
         self.levels = engine.channel_levels()
         self._reporting = source if isinstance(source, Reporting) else None
-        self._engine, self._recorder = engine, recorder
+        self._source, self._engine, self._recorder = source, engine, recorder
 
     def note_block(self, block: Block, now: float) -> None:
         self.health.note_block(len(block.times), now)
@@ -37,6 +37,8 @@ class Reporter:
         self.levels = self._engine.channel_levels()
         quality = channel_verdicts(self._engine, self.levels, condition)
         alarms = self.timing.alarms(now, self.health.state == "running")
+        if self.health.state == "running" and (alarm := not_eeg_alarm(self._engine, self.levels)):
+            alarms["not_eeg"] = alarm
         if condition.problem:
             alarms["source"] = condition.problem
         if self._recorder is not None and (alarm := self._recorder.alarm()):
@@ -49,4 +51,6 @@ class Reporter:
             battery_percent=condition.battery_percent,
             recording=None if self._recorder is None else self._recorder.summary(),
             alarms=alarms,
+            source={"name": self._engine.stream.name, "origin": origin_of(self._source)},
+            eeg_check=self._engine.settings.eeg_check,
         )

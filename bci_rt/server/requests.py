@@ -7,9 +7,10 @@ from typing import Any
 from bci_rt.messages import Control, MarkerMessage, Ping, Pong, Status
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader
+from bci_rt.server.rivals import Rivals
 from bci_rt.transports.incoming import parse_control
 from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt.transports.mqtt import MqttLink
+from bci_rt.transports.mqtt import MqttLink, Receiver
 from bci_rt.transports.mqtt_address import BrokerAddress, provided
 from bci_rt.transports.screening import MALFORMED, TOO_MANY
 
@@ -19,7 +20,12 @@ _EMBEDDED_CONNECT_S = 5.0
 
 
 def connect(
-    stack: ExitStack, broker: BrokerAddress, rig: str, inbox: MarkerInbox, loader: ModelLoader
+    stack: ExitStack,
+    broker: BrokerAddress,
+    rig: str,
+    inbox: MarkerInbox,
+    loader: ModelLoader,
+    rivals: Rivals,
 ) -> MqttLink:
     screen, links = inbox.screen, list[MqttLink]()
 
@@ -34,10 +40,15 @@ def connect(
         if not isinstance(fields.get("id"), str):
             screen.reject(Ping.kind, MALFORMED)
         elif links:
-            links[0].publish(Pong(lsl_clock(), fields["id"]))
+            links[0].publish(Pong(lsl_clock(), fields["id"], rivals.identity))
 
-    takers = {MarkerMessage.kind: inbox.from_mqtt, Control.kind: control, Ping.kind: ping}
-    starting = Status(lsl_clock(), "starting")
+    takers: dict[str, Receiver] = {
+        MarkerMessage.kind: inbox.from_mqtt,
+        Control.kind: control,
+        Ping.kind: ping,
+        Status.kind: lambda fields: rivals.hear(fields, lsl_clock()),
+    }
+    starting = Status(lsl_clock(), "starting", server=rivals.identity)
     address = stack.enter_context(provided(broker))
     link = MqttLink(
         address,
@@ -46,6 +57,7 @@ def connect(
         receive=lambda fields: takers[fields["kind"]](fields),
         is_server=True,
         screen=screen,
+        identity=rivals.identity,
     )
     links.append(stack.enter_context(closing(link)))
     link.publish(starting)

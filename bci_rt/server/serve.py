@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -13,7 +14,9 @@ from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError, listing
-from bci_rt.messages import Status
+from bci_rt.identity import new_identity
+from bci_rt.keyboard import on_space_bar
+from bci_rt.messages import Status, Stop
 from bci_rt.model.file import ModelLike, load_models
 from bci_rt.model.model import MARKER_OF, Model
 from bci_rt.recorder.file import recording_path
@@ -24,12 +27,14 @@ from bci_rt.server.loader import ModelLoader, rehearse
 from bci_rt.server.loop import LiveLoop
 from bci_rt.server.opening import opened_source
 from bci_rt.server.requests import connect
+from bci_rt.server.rivals import Rivals, refuse_second_server
 from bci_rt.server.slow_lane import SlowLane
-from bci_rt.stream.source import Listening, Source
+from bci_rt.stream.source import Listening, Source, origin_of
 from bci_rt.stream.types import StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, RigOutlets
+from bci_rt.transports.mqtt import MqttLink
 from bci_rt.transports.mqtt_address import parse_broker
 from bci_rt.transports.rig import check_rig
 from bci_rt.transports.screening import Screen
@@ -53,13 +58,15 @@ def serve(
     stop: threading.Event | None = None,
     started: Callable[[], None] = lambda: None,
     models_folder: str | PathLike[str] | None = None,
+    stop_key: bool = False,
 ) -> Status:
     """Acquire, decode and publish until the source ends or `stop` is set. Gives the last status.
 
     `source` is text such as `lsl:amp`, or an open `Source`, which is closed at the end. `cap` or
     `channels` replaces its own channel names. `record` is a new XDF file, or a folder for one.
     `started` is called once all is set up. `load_model` reads only from `models_folder`: by default
-    that of the first model's file, or else `models`.
+    that of the first model's file, or else `models`. With `stop_key`, the space bar in the terminal
+    stops the rig's chair.
     """
     check_rig(rig)
     broker = parse_broker(mqtt)
@@ -71,8 +78,13 @@ def serve(
     hashes = [each["sha256"] for each in loader.running.values()]
     stop = stop or threading.Event()
     inbox = MarkerInbox(Screen())
+    identity = new_identity()
+    refuse_second_server(rig, broker, identity)
+    rivals = Rivals(rig, identity, lsl_clock())
     with ExitStack() as stack:
-        link = None if broker is None else connect(stack, broker, rig, inbox, loader)
+        link = None if broker is None else connect(stack, broker, rig, inbox, loader, rivals)
+        if stop_key and link is not None:
+            stack.enter_context(on_space_bar(partial(_stop_the_chair, link)))
         try:
             opened, stream = stack.enter_context(opened_source(source, cap, channels))
             if stream.name == f"{rig}.eeg":
@@ -83,7 +95,9 @@ def serve(
             rehearse(stream, models, settings)
             stack.enter_context(loader.serving(stream, engine.settings))
             kinds = [*engine.event_kinds, *(each.kind for each in engine.detectors.values())]
-            outlets = RigOutlets(rig, stream, engine.classes, engine.bands, kinds)
+            outlets = RigOutlets(
+                rig, stream, engine.classes, engine.bands, kinds, origin_of(opened)
+            )
             stack.callback(outlets.close)
             if not isinstance(opened, Listening) or f"{rig}.markers" not in opened.marker_streams:
                 stack.callback(MarkerListener([f"{rig}.markers"], inbox.from_lsl).close)
@@ -100,7 +114,7 @@ def serve(
                 recorder = stack.enter_context(closing(Recorder(path, run, lsl_clock())))
         except BaseException:
             if link is not None:
-                link.publish(Status(lsl_clock(), "stopped"))
+                link.publish(Status(lsl_clock(), "stopped", server=identity))
             raise
         _announce(stream, models, outlets)
         for name, detector in engine.detectors.items():
@@ -109,7 +123,7 @@ def serve(
             )
         if path is not None:
             logger.info("recording to %s", path)
-        loop = LiveLoop(opened, engine, outlets, link, inbox, loader, lane, recorder)
+        loop = LiveLoop(opened, engine, outlets, link, inbox, loader, lane, rivals, recorder)
         # A full collection would walk all that was imported, and hold up the decisions.
         gc.freeze()
         stack.callback(gc.unfreeze)
@@ -117,6 +131,13 @@ def serve(
         status = loop.run(stop)
         stop.wait(LINGER_S)
     return status
+
+
+def _stop_the_chair(link: MqttLink) -> None:
+    link.publish(Stop(lsl_clock(), "the space bar in the server's terminal"))
+    logger.info(
+        "stop: sent." if link.connected.is_set() else "stop: not sent, for lack of a broker."
+    )
 
 
 def _describe(rig: str, engine: Engine, told: dict[str, Any], hashes: list[str]) -> RunDescription:

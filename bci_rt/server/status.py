@@ -18,7 +18,7 @@ from bci_rt.transports.mqtt_address import client_broker
 from bci_rt.transports.rig import check_rig
 
 # A wrong rate or a refused model is worth a look, but a restart would mend neither.
-_GRAVE_ALARMS = ("source", "backlog", "recording")
+_GRAVE_ALARMS = ("source", "backlog", "recording", "server", "mqtt")
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from pydantic import Field
 from bci_rt.errors import UserError, listing
 from bci_rt.settings import Settings
 from bci_rt.stream.recording import Recording, interleaved
+from bci_rt.stream.source import REPLAYED
 from bci_rt.stream.types import Block, Gap, Item, Marker
 
 SPEED_RANGE = (0.1, 1000.0)
@@ -61,6 +62,8 @@ class Playback:
     Times are stamped afresh: each is the moment on `clock` at which the sample is due. They always
     rise, and since every deadline counts from the start, late wake-ups do not add up.
     """
+
+    origin = REPLAYED
 
     def __init__(
         self,

@@ -9,6 +9,8 @@ from bci_rt.plugins import load_plugin, plugin_names
 from bci_rt.settings import query_options
 from bci_rt.stream.types import Item, Marker, StreamSpec
 
+LIVE, SIMULATED, REPLAYED = "live", "simulated", "replayed"
+
 
 class Source(Protocol):
     """An open device or stream. Acquisition starts with the first `read`."""
@@ -78,6 +80,12 @@ class Measuring(Protocol):
 
     def impedances_ohm(self) -> dict[int, float | None]:
         """By column; None where the measurement failed."""
+
+
+def origin_of(source: object) -> str:
+    """`live`, unless the source's `origin` says that its signal is `simulated` or `replayed`."""
+    origin = getattr(source, "origin", LIVE)
+    return origin if origin in (SIMULATED, REPLAYED) else LIVE
 
 
 def measure_impedance(device: object, name: str) -> dict[int, float | None]:

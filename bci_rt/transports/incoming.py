@@ -7,12 +7,14 @@ from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from bci_rt.messages import OK, Control, Message
+from bci_rt.messages import OK, Control, MarkerMessage, Message, Stop
+from bci_rt.stream.labels import label_text
 from bci_rt.transports.lsl_library import lsl_clock
 
 Parsed = TypeVar("Parsed", bound=Message)
 
 _DAY_S = 86_400.0
+_LONGEST_HOLD_S, _LONGEST_REASON = 10.0, 200
 # For fields that a sender who keeps to the documented least may leave out.
 _DEFAULTS = {"bad_channels": (), "sample": 0, "evidence": {}, "confidence": 0.0, "command_id": None}
 
@@ -60,6 +62,26 @@ def parse_control(fields: dict[str, Any]) -> Control | None:
         None if (text := fields.get(key)) is None else str(text) for key in ("model", "key", "id")
     )
     return Control(stamp, action.strip().casefold(), *texts)
+
+
+def parse_marker(fields: dict[str, Any]) -> MarkerMessage | None:
+    """For a client, which needs no more than the label. A missing or bad `time` means now."""
+    label, stamp = fields.get("label"), fields.get("time")
+    if not isinstance(label, str | int | float):
+        return None
+    is_lsl = isinstance(stamp, int | float) and abs(stamp) < 1e12 and not is_unix_time(stamp)
+    time_s = float(fields["time"]) if is_lsl else lsl_clock()
+    return MarkerMessage(time_s, label_text(label), bool(fields.get("relayed")))
+
+
+def parse_stop(fields: dict[str, Any]) -> Stop:
+    """It counts from now, whatever it says."""
+    reason, hold_s = fields.get("reason"), fields.get("hold_s")
+    return Stop(
+        lsl_clock(),
+        reason[:_LONGEST_REASON] if isinstance(reason, str) else "",
+        min(hold_s, _LONGEST_HOLD_S) if isinstance(hold_s, int | float) and hold_s > 0 else 0.0,
+    )
 
 
 @cache

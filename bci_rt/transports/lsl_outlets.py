@@ -1,5 +1,6 @@
 """The LSL streams that bci-rt sends."""
 
+import os
 import socket
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from bci_rt.errors import UserError
 from bci_rt.messages import BandPower, Command, Decision, Message
 from bci_rt.stream.channels import VOLTAGE_TYPES
+from bci_rt.stream.source import LIVE
 from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
 from bci_rt.transports.lsl_library import liblsl
 
@@ -19,9 +21,9 @@ LINGER_S = 1.0
 _MEASURES = ("power", "baseline", "erd_percent")
 
 
-def signal_outlet(name: str, stream: StreamSpec) -> Any:
+def signal_outlet(name: str, stream: StreamSpec, origin: str = LIVE) -> Any:
     """A float32 stream with the channels' names, types, units and limits."""
-    return _outlet(name, "EEG", stream.channels, stream.rate_hz)
+    return _outlet(name, "EEG", stream.channels, stream.rate_hz, origin=origin)
 
 
 def marker_outlet(name: str) -> Any:
@@ -29,7 +31,7 @@ def marker_outlet(name: str) -> Any:
 
 
 def _json_outlet(name: str) -> Any:
-    return _outlet(name, "Messages", [Channel("json", "misc")], 0.0, "string")
+    return _outlet(name, "Messages", [Channel("json", "misc")], 0.0, "string", pid=str(os.getpid()))
 
 
 def channel_fields(channel: Channel) -> dict[str, str]:
@@ -57,12 +59,19 @@ def bandpower_row(message: BandPower) -> FloatArray:
 
 
 def _outlet(
-    name: str, kind: str, channels: Sequence[Channel], rate_hz: float, value_type: str = "float32"
+    name: str,
+    kind: str,
+    channels: Sequence[Channel],
+    rate_hz: float,
+    value_type: str = "float32",
+    **notes: str,
 ) -> Any:
     lsl = liblsl()
     # With a steady source id, other programs' inlets pick the stream up again after a restart.
     source_id = f"bci-rt:{socket.gethostname()}:{name}"
     description = lsl.StreamInfo(name, kind, len(channels), rate_hz, value_type, source_id)
+    for key, text in notes.items():
+        description.desc().append_child_value(key, text)
     listed = description.desc().append_child("channels")
     for channel in channels:
         entry = listed.append_child("channel")
@@ -87,8 +96,9 @@ class RigOutlets:
         classes: Sequence[str],
         bands: Sequence[str],
         event_kinds: Sequence[str] = (),
+        origin: str = LIVE,
     ) -> None:
-        self._outlets = {"eeg": signal_outlet(f"{rig}.eeg", stream)}
+        self._outlets = {"eeg": signal_outlet(f"{rig}.eeg", stream, origin)}
         self._rig, self._classes = rig, tuple[str, ...]()
         self.provide_for(classes, event_kinds)
         if bands:

@@ -6,13 +6,13 @@ import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
 import aiomqtt
 
-from bci_rt.errors import UserError
+from bci_rt.errors import UserError, listing
 from bci_rt.messages import EventAnswer, MarkerMessage, Message, Ping, Status
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt.transports.mqtt_address import BrokerAddress
@@ -28,6 +28,7 @@ _MAX_QUEUED = 8192
 _CROWDED, _BULK_SHARE = 16, 4
 # In MQTT 3, and as paho translates them.
 _LOGIN_REFUSED = (4, 5, 134, 135)
+_SUBSCRIPTION_REFUSED = 0x80
 
 Receiver = Callable[[dict[str, Any]], None]
 
@@ -37,8 +38,8 @@ class MqttLink:
 
     A message that cannot leave within its `max_wait_s` is dropped, and counted in `n_dropped`.
     `receive` is called on the link's thread for each message of the kinds in `listen` that passes
-    the `screen`. `problem` says why there is no connection. A server's link leaves the status
-    `offline` as its last will.
+    the `screen`. `problem` says why there is no connection, and `deafness` which subscriptions the
+    broker has refused. A server's link leaves the status `offline` as its last will.
     """
 
     def __init__(
@@ -50,11 +51,15 @@ class MqttLink:
         receive: Receiver = lambda message: None,
         is_server: bool = False,
         screen: Screen | None = None,
+        identity: dict[str, str] | None = None,
+        is_quiet: bool = False,
     ) -> None:
         if address.access.password and not (address.tls or address.is_local):
             logger.warning("the password goes to %s unencrypted. Use mqtts://.", address)
         self.screen = screen or Screen()
         self.problem: str | None = None
+        self.deafness: str | None = None
+        self._identity, self._is_quiet = identity, is_quiet
         self.connected = threading.Event()
         self._address, self._prefix = address, f"bci/{rig}/"
         self._listen, self._receive, self._is_server = listen, receive, is_server
@@ -104,9 +109,8 @@ class MqttLink:
         while not self._closing:
             try:
                 async with self._client() as client:
-                    if self._listen:
-                        await client.subscribe([(self._prefix + kind, 0) for kind in self._listen])
-                    if told:
+                    await self._subscribe(client)
+                    if told and not self._is_quiet:
                         logger.info("connected to the broker at %s.", self._address)
                     told, self.problem = set(), None
                     await self._exchange(client)
@@ -114,15 +118,34 @@ class MqttLink:
                 self.problem = _explained(error, self._address)
                 # A broker that was down, and then refuses the login, is news.
                 cause = self.problem.rpartition(").")[2]
-                if cause not in told and not self._closing:
+                if cause not in told and not (self._closing or self._is_quiet):
                     logger.warning("%s Trying again in the background.", self.problem)
                 told.add(cause)
                 await asyncio.sleep(0 if self._closing else _RETRY_S)
 
-    def _client(self) -> aiomqtt.Client:
-        will = aiomqtt.Will(
-            self._prefix + Status.kind, Status(lsl_clock(), "offline").to_json(), retain=True
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        topics = [self._prefix + kind for kind in self._listen]
+        codes: Sequence[Any] = (
+            await client.subscribe([(topic, 0) for topic in topics]) if topics else ()
         )
+        refused = [
+            topic
+            for topic, code in zip(topics, codes, strict=False)
+            if getattr(code, "value", code) >= _SUBSCRIPTION_REFUSED
+        ]
+        before, self.deafness = self.deafness, None
+        if refused:
+            self.deafness = (
+                f"the broker at {self._address} does not let this program read "
+                f"{listing(refused, 4)}. Allow that in the broker's access list, and start this "
+                "program again."
+            )
+            if self.deafness != before and not self._is_quiet:
+                logger.warning("%s", self.deafness)
+
+    def _client(self) -> aiomqtt.Client:
+        last = Status(lsl_clock(), "offline", server=self._identity)
+        will = aiomqtt.Will(self._prefix + Status.kind, last.to_json(), retain=True)
         return aiomqtt.Client(
             self._address.host,
             self._address.port,
@@ -203,7 +226,8 @@ class MqttLink:
         async for incoming in client.messages:
             # amqtt also hands out retained messages that were never subscribed to.
             kind = incoming.topic.value.removeprefix(self._prefix)
-            if kind not in self._listen or (incoming.retain and kind != Status.kind):
+            is_old = incoming.retain and (kind != Status.kind or self._is_server)
+            if kind not in self._listen or is_old:
                 continue
             if fields := self.screen.read(kind, bytes(incoming.payload), time.monotonic()):
                 self._receive(fields)

@@ -14,7 +14,7 @@ _MOST_BYTES = {"marker": 8192, "control": 2048, "ping": 512}
 _MOST_BYTES_OTHERWISE = 1 << 16
 # How many a second, and how many at once.
 _RATES = {"marker": (200.0, 1000.0), "control": (50.0, 200.0), "ping": (100.0, 200.0)}
-_STOPS = ("stop", "disarm")
+_STOPS = ("stop", "disarm", "halt")
 
 
 class Screen:
@@ -40,6 +40,8 @@ class Screen:
 
     def read(self, kind: str, payload: bytes, now: float) -> dict[str, Any] | None:
         """The fields of an MQTT message. However many have come, a stop is never held back."""
+        if kind == "stop":
+            return _stop_fields(payload)
         if len(payload) > _MOST_BYTES.get(kind, _MOST_BYTES_OTHERWISE):
             self.reject(kind, OVERSIZED)
             return None
@@ -65,3 +67,11 @@ class Screen:
         if left < 1:
             self.reject(kind, TOO_MANY)
         return left >= 1
+
+
+def _stop_fields(payload: bytes) -> dict[str, Any]:
+    """Anything at all on this topic is a stop, so that the simplest button can send one."""
+    fields = None
+    with suppress(ValueError, RecursionError):
+        fields = json.loads(payload[:_MOST_BYTES_OTHERWISE])
+    return (fields if isinstance(fields, dict) else {}) | {"kind": "stop"}

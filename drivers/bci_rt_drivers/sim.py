@@ -9,6 +9,7 @@ from bci_rt.errors import UserError
 from bci_rt.stream.caps import CapOptions
 from bci_rt.stream.channels import normalise_name
 from bci_rt.stream.playback import sleep_until
+from bci_rt.stream.source import SIMULATED
 from bci_rt.stream.types import Block, Channel, Marker, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt_drivers.person import SimulatedPerson
@@ -33,6 +34,8 @@ def open_source(argument: str, options: Mapping[str, str]) -> "SimSource":
 
 
 class SimSource:
+    origin = SIMULATED
+
     def __init__(self, options: SimOptions) -> None:
         names = [normalise_name(name) for name in options.channels.split(",")]
         if cap := options.load_cap():

@@ -6,159 +6,16 @@ import math
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from bci_rt.messages import Command, Control, ErrP, Status
+from bci_rt.messages import Control, ErrP
 from bci_rt.transports.incoming import parse_control, parse_message
 from bci_rt_paradigms.client.simulation import simulate
 from bci_rt_paradigms.wheelchair.messages import ChairState, Pose, Ranges, Twist
 from bci_rt_paradigms.wheelchair.rider import Rider
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
+from support.chair import Drive
 from support.signals import CAP
-from support.stepping import STEP_S, Stepper, decision, made
-
-EVERY_ACTION = "left=left,right=right,feet=forward,tongue=back,a=halt,b=stop"
-
-
-class Drive(Stepper):
-    """A controller that is given 16 decisions a second, with a `base` behind it or none."""
-
-    def __init__(self, base=None, **chair):
-        super().__init__(made("wheelchair", needs_ranges=bool(base), map=EVERY_ACTION, **chair))
-        self.base, self.n_commands, self._n_passed = base and Stepper(base), 0, 0
-
-    def go(self, duration_s, quality="ok", age_s=0.0):
-        def each_step(now):
-            if quality and not round(now / STEP_S) % 8:
-                self.take(decision(now - age_s, quality))
-            if self.base:
-                for twist in (e for e in self.sent[self._n_passed :] if isinstance(e, Twist)):
-                    self.base.take(twist)
-                n_before, self._n_passed = len(self.base.sent), len(self.sent)
-                for message in self.base.run(STEP_S).sent[n_before:]:
-                    self.take(message)
-
-        return self.run(duration_s, each_step)
-
-    def armed(self):
-        self.go(0.2).take(Control(self.now, "arm"))
-        assert self.client.motion is not None
-        return self
-
-    def command(self, label, age_s=0.0):
-        self.n_commands += 1
-        self.go(0.02).take(Command(self.now - age_s, self.n_commands, label, 0.9))
-        return self
-
-    def turned_deg(self):
-        return math.degrees(sum(each.turn_rad_s for each in self.of(Twist)) / 20)
-
-
-class Safety(RuleBasedStateMachine):
-    """Whatever comes in whatever order, it moves only on a licence that this model grants too."""
-
-    @initialize(is_armed=st.booleans())
-    def start(self, is_armed):
-        self.chair = made("wheelchair", cruise=0.5, needs_ranges=False, map=EVERY_ACTION)
-        self.now, self.good_at, self.newest = 100.0, -math.inf, -math.inf
-        self.is_licensed, self.stopped_at = False, -math.inf
-        self.last, self.delivered = Twist(self.now), []
-        if is_armed:
-            self.decide("ok", 0.0, 0.2)
-            self.control("arm", 0.0)
-            assert self.chair.motion is not None
-
-    def give(self, message):
-        self.expire()
-        self.delivered.append(message)
-        self.chair.take(message, self.now)
-
-    def expire(self):
-        self.is_licensed &= self.now - self.good_at <= 0.25
-
-    @rule(
-        quality=st.sampled_from(["ok"] * 6 + ["flat", "stale", None]),
-        age_s=st.sampled_from([0.0] * 6 + [0.3, 0.6, 50.0, -5.0]),
-        duration_s=st.sampled_from([0.07, 0.15, 0.3, 1.5]),
-    )
-    def decide(self, quality, age_s, duration_s):
-        for step in range(round(duration_s / STEP_S)):
-            self.now += STEP_S
-            if quality and not step % 8:
-                self.give(decision(self.now - age_s, quality))
-                if quality == "ok" and 0 <= age_s <= 0.5 and self.now - age_s > self.newest:
-                    self.good_at, self.newest = self.now, self.now - age_s
-            self.expire()
-            self.chair.advance(self.now)
-            self.check()
-
-    @rule(
-        action=st.sampled_from(["arm", "arm", "stop", "go"]),
-        age_s=st.sampled_from([0, 0, 0.4, 9, -9]),
-    )
-    def control(self, action, age_s):
-        self.give(request := Control(self.now - age_s, action))
-        if action == "arm" and 0 <= age_s < 1 and request.time > self.stopped_at:
-            self.is_licensed |= self.now - self.good_at <= 0.25
-        elif action == "stop":
-            self.is_licensed, self.stopped_at = (
-                False,
-                max(self.stopped_at, min(request.time, self.now)),
-            )
-
-    @rule()
-    def space_bar(self):
-        self.chair.press("space", self.now)
-        self.is_licensed, self.stopped_at = False, self.now
-
-    @rule(label=st.sampled_from(["left", "right", "feet", "tongue", "a", "b", "x"]))
-    def command(self, label):
-        self.give(Command(self.now, len(self.delivered), label, 0.9))
-
-    @rule(state=st.sampled_from(["running", "stalled", "offline"]))
-    def status(self, state):
-        self.give(Status(self.now, state))
-        self.is_licensed &= state == "running"
-
-    @rule(back=st.integers(0, 3))
-    def error_potential(self, back):
-        self.give(ErrP(self.now, "feedback", 0.9, True, len(self.delivered) - back, "ok", (), 0))
-
-    @rule(data=st.data())
-    def deliver_again(self, data):
-        again = [
-            each
-            for each in self.delivered
-            if each.time <= self.now and not isinstance(each, Status)
-        ]
-        if again:
-            message = data.draw(st.sampled_from(again[-40:]))
-            before = self.chair.motion and vars(self.chair.motion).copy()
-            self.chair.take(message, self.now)
-            if isinstance(message, Command | Control) and self.chair.motion:
-                assert vars(self.chair.motion) == before
-
-    @rule(duration_s=st.sampled_from([0.1, 0.4, 5]))
-    def freeze(self, duration_s):
-        self.now += duration_s
-        self.last = Twist(self.now, self.last.speed_m_s, self.last.turn_rad_s)
-
-    def check(self):
-        sent, self.chair.outbox = self.chair.outbox, []
-        for twist in (each for each in sent if isinstance(each, Twist)):
-            if twist.speed_m_s or twist.turn_rad_s:
-                assert self.is_licensed
-                assert -0.2 - 1e-9 <= twist.speed_m_s <= 0.5 + 1e-9
-                assert abs(twist.turn_rad_s) <= 0.6 + 1e-9
-                assert abs(twist.speed_m_s - self.last.speed_m_s) <= 0.025 + 1e-9
-                assert abs(twist.turn_rad_s - self.last.turn_rad_s) <= 0.1 + 1e-9
-            self.last = twist
-        assert self.now - self.last.time < 0.05 + 2 * STEP_S
-        assert self.is_licensed or (self.last.speed_m_s, self.last.turn_rad_s) == (0, 0)
-
-
-TestSafety = Safety.TestCase
-TestSafety.settings = settings(max_examples=200, stateful_step_count=30)
+from support.stepping import Stepper, decision, made
 
 
 @pytest.mark.parametrize(
@@ -211,6 +68,9 @@ def test_old_commands_those_from_before_arming_and_a_repeated_arm_do_nothing():
     assert (run.turned_deg(), run.client.motion) == (0, None)
 
 
+@pytest.mark.parametrize(
+    ("footprint", "span_m"), [(0.35, (0.25, 0.45)), ("0.7,0.4,0.66", (0.04, 0.5))]
+)
 @settings(max_examples=8)
 @given(
     st.lists(
@@ -218,12 +78,12 @@ def test_old_commands_those_from_before_arming_and_a_repeated_arm_do_nothing():
         max_size=12,
     )
 )
-def test_no_commands_can_run_it_into_anything(script):
-    base = made("simulated-chair")
-    run = Drive(base, cruise=0.6, turn_deg=45, nudge_speed=0.6).armed()
+def test_no_commands_can_run_it_into_anything(footprint, span_m, script):
+    base = made("simulated-chair", footprint=footprint)
+    run = Drive(base, cruise=0.6, turn_deg=45, nudge_speed=0.6, footprint=footprint).armed()
     for label, wait_s in [*script, ("feet", 20)]:
         run.command(label).go(wait_s)
-    assert 0.25 < base.least_clearance_m < 0.45
+    assert span_m[0] < base.least_clearance_m < span_m[1]
     assert base.results()["collisions"] == 0
 
 
@@ -239,7 +99,11 @@ def test_ranges_slow_it_and_a_silent_or_absent_or_blind_sensor_stops_it():
 
     speeds = [speed_with(each) for each in (math.inf, 0.6, 0.3, None)]
     assert speeds == [pytest.approx(0.6), pytest.approx(0.35, abs=0.02), 0, 0]
-    assert (speed_with(3, angle=2.0), speed_with(3) > 0) == (0, True)
+    run.press("a")
+    assert speed_with(3) > 0
+    blind = Drive(cruise=0.6)
+    blind.sensors = [{"angles_rad": [2.0], "ranges_m": [3]}]
+    assert {each.speed_m_s for each in blind.armed().go(1).of(Twist)} == {0}
     assert "range sensor" in run.go(0.4).of(ChairState)[-1].reason
     without = Stepper(made("wheelchair"))
     without.take(decision(without.now))

@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 
+import numpy as np
 import pylsl
 
 from bci_rt_drivers.person import SimulatedPerson
@@ -17,7 +18,10 @@ CRUISE = 0.05
 
 
 class Amplifier(threading.Thread):
-    """`fault` is None, `unplugged`, `nan` or `lagging`. A lag grows by half a second a second."""
+    """`fault` is None, `unplugged`, `nan`, `cap off` or `lagging`.
+
+    A lag grows by half a second a second.
+    """
 
     def __init__(self, name):
         super().__init__(daemon=True)
@@ -36,6 +40,8 @@ class Amplifier(threading.Thread):
                 outlet = None
                 continue
             outlet = outlet or lsl_outlet(self.name, CAP, RATE_HZ)
+            if self.fault == "cap off":
+                samples = np.random.default_rng(person.n_samples).normal(0, 5, samples.shape)
             samples[:, 1] *= float("nan") if self.fault == "nan" else 1
             outlet.push_chunk(samples, stamp)
 
@@ -109,6 +115,27 @@ class DrivenRig:
             return self.speed() == CRUISE == (self.newest("pose") or {}).get("speed_m_s")
 
         wait_for(is_rolling, "the chair to roll")
+
+    def stop_for(self, reasons, act):
+        """`act` while it rolls, until it stops for one of these reasons. Gives what `act` gave.
+
+        On a busy computer a late decision may stop it first, so there are three tries.
+        """
+        for _ in range(3):
+            self.roll()
+            self.client.received.clear()
+            result = act()
+            found = wait_for(self._own_reasons, "the stop")[0]
+            if any(each in found for each in reasons):
+                wait_for(lambda: self.speed() == 0, "the zero")
+                return result
+            assert "decisions" in found or "range sensor" in found or "stale" in found
+        raise AssertionError(f"it stopped for '{found}'")
+
+    def _own_reasons(self):
+        pid = str(self.parts["controller"].pid)
+        states = (each for each in self.client.of("chair") if each["controller"]["pid"] == pid)
+        return [each["reason"] for each in states if not each["armed"]]
 
     def wait_until_fit(self, n_decisions=8):
         """Until all parts are heard again, and decisions are good and fresh."""

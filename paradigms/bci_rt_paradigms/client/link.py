@@ -2,17 +2,24 @@
 
 import json
 import logging
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from bci_rt.messages import Control, MarkerMessage, Message, Pong, Status
+from bci_rt.messages import Control, MarkerMessage, Message, Pong, Status, Stop
 from bci_rt.stream.types import Marker
-from bci_rt.transports.incoming import parse_control, parse_message, shifted
+from bci_rt.transports.incoming import (
+    parse_control,
+    parse_marker,
+    parse_message,
+    parse_stop,
+    shifted,
+)
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, marker_outlet
@@ -20,12 +27,13 @@ from bci_rt.transports.mqtt import MqttLink
 from bci_rt.transports.mqtt_address import client_broker
 from bci_rt.transports.rig import check_rig
 from bci_rt.transports.rig_clock import RigClock
-from bci_rt_paradigms.client.machine import LinkSettings
+from bci_rt_paradigms.client.machine import Deafness, LinkSettings
 
 logger = logging.getLogger(__name__)
 
 _MOST_WAITING = 4096
 _LOOK_EVERY_S = 0.02
+_HOLD_S, _HOLD_EVERY_S = 1.0, 0.25
 
 
 class RigLink:
@@ -46,10 +54,14 @@ class RigLink:
             open_to_network()
         self.status: Status | None = None
         kinds: list[type[Message]] = [*listens, Status, Pong]
-        self._rig, self._kinds = rig, {each.kind: each for each in kinds}
+        self._listens = listens
+        self._deafness: str | None = None
+        self._hold: str | None = None
+        self._held_at = -math.inf
+        self._rig, self._kinds = rig, {each.kind: each for each in kinds if each is not Deafness}
         self._inbox: deque[Message] = deque(maxlen=_MOST_WAITING)
         self._clock, self._clock_lock = RigClock(), threading.Lock()
-        self._heard: set[str] = set()
+        self.newest: dict[str, Message] = {}
         self._complained: set[str] = set()
         self._marked_at = lsl_clock() - LINGER_S
         self._outlets = [marker_outlet(name) for name in marker_streams]
@@ -90,12 +102,34 @@ class RigLink:
 
     def wait_for_kind(self, kind: str, timeout_s: float) -> None:
         deadline = lsl_clock() + timeout_s
-        while kind not in self._heard and lsl_clock() < deadline:
+        while kind not in self.newest and lsl_clock() < deadline:
             time.sleep(_LOOK_EVERY_S)
+
+    def wait_for_broker(self, timeout_s: float) -> None:
+        """It gives up as soon as an attempt has failed."""
+        deadline = lsl_clock() + timeout_s
+        while self._mqtt and not (self.has_broker or self._mqtt.problem or lsl_clock() > deadline):
+            time.sleep(_LOOK_EVERY_S)
+
+    @contextmanager
+    def holding_chair(self, reason: str) -> Iterator[None]:
+        """Keep the rig's chair stopped, for as long as `waiting` goes on being called."""
+        self._hold = reason
+        try:
+            yield
+        finally:
+            self._hold = None
 
     def waiting(self) -> Iterator[Message]:
         """What has arrived by now."""
         self._ask_the_time()
+        now = lsl_clock()
+        if self._hold is not None and self.has_broker and now - self._held_at >= _HOLD_EVERY_S:
+            self._held_at = now
+            self.send(Stop(now, self._hold, _HOLD_S))
+        if Deafness in self._listens and self._mqtt and self._mqtt.deafness != self._deafness:
+            self._deafness = self._mqtt.deafness
+            self._inbox.appendleft(Deafness(now, self._deafness))
         return (self._inbox.popleft() for _ in range(len(self._inbox)))
 
     def send(self, message: Message) -> None:
@@ -125,6 +159,8 @@ class RigLink:
         elif (pong := parse_message(Pong, fields)) is not None:
             with self._clock_lock:
                 self._clock.take(pong, lsl_clock())
+            if Pong in self._listens:
+                self._inbox.append(pong)
 
     def _from_lsl(self, marker: Marker) -> None:
         with suppress(ValueError, TypeError, KeyError):
@@ -138,6 +174,10 @@ class RigLink:
         message: Message | None = None
         if kind is Control:
             message = parse_control(fields)
+        elif kind is Stop:
+            message = parse_stop(fields)
+        elif kind is MarkerMessage:
+            message = parse_marker(fields)
         elif (read := getattr(kind, "read", None)) is not None:
             with suppress(ValueError, TypeError, KeyError, OverflowError):
                 message = read(fields, lsl_clock())
@@ -146,7 +186,7 @@ class RigLink:
         if message is not None:
             self.status = message if isinstance(message, Status) else self.status
             self._inbox.append(message)
-            self._heard.add(message.kind)
+            self.newest[message.kind] = message
         elif kind.kind not in self._complained:
             self._complained.add(kind.kind)
             logger.warning("ignoring malformed `%s` messages.", kind.kind)

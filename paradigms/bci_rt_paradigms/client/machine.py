@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
@@ -60,11 +61,20 @@ class ControllerSettings(StimulusSettings):
     """What the onset of a movement (`erd`) does. It never arms anything."""
 
 
+@dataclass(frozen=True, slots=True)
+class Deafness(Message):
+    """From the link itself: the broker refuses a subscription or, with None, no longer does."""
+
+    kind = "deafness"
+    problem: str | None
+
+
 class Client:
     """It has no clock, socket or window. What it wants sent waits in `outbox`.
 
     A marker there is stamped again once the `scene` of the same moment has been shown. `log` has
-    a colour and a text for each thing worth telling, of which `n_said` have been said.
+    a colour and a text for each thing worth telling, of which `n_said` have been said. A `refusal`
+    ends the program with that error.
     """
 
     Settings: ClassVar[type[LinkSettings]] = LinkSettings
@@ -74,17 +84,29 @@ class Client:
     """Whether it ever sends the marker 785, which a window turns into a beep."""
     moves_things: ClassVar[bool] = False
     """Such a client needs a broker, and never waits for the server before it runs."""
+    shows_cues: ClassVar[bool] = False
+    """Such a client makes the subject imagine or attend, so it keeps the rig's chair stopped."""
+    takes_clicks: ClassVar[bool] = False
+    """Whether a click in its window counts as the key `click`."""
+    sole_sender_of: ClassVar[type[Message] | None] = None
+    """It does not start on a rig where another program sends these. They name a `controller`."""
 
     def __init__(self, settings: Any) -> None:
         self.outbox: list[Message] = []
         self.log: deque[tuple[str, str]] = deque(maxlen=_LINES_KEPT)
         self.n_said = 0
         self.is_done = False
+        self.refusal: str | None = None
+        self._rig = getattr(settings, "rig", "default")
 
     @property
     def companion(self) -> str | None:
         """A controller that must run beside this one, in a process of its own."""
         return None
+
+    @property
+    def companion_settings(self) -> dict[str, Any]:
+        return {}
 
     @property
     def pointer(self) -> tuple[float, float] | None:
@@ -111,6 +133,12 @@ class Client:
 
     def results(self) -> dict[str, Any]:
         return {}
+
+    def taken_by(self, other: str) -> str:
+        return (
+            f"the rig '{self._rig}' has a controller already: {other}. End that one first, or "
+            "choose another rig with --rig."
+        )
 
     def mark(self, label: str, time: float) -> None:
         self.outbox.append(MarkerMessage(time, label))

@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from bci_rt.messages import MarkerMessage
+from bci_rt.keyboard import terminal_keys
+from bci_rt.messages import MarkerMessage, Stop
 from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt_paradigms.client.keyboard import terminal_keys
 from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.client.machine import Client, LinkSettings, StimulusSettings
 
@@ -53,6 +53,9 @@ class Session:
         self._send_markers(markers, lsl_clock() - now + self._delay_s)
 
     def key(self, key: str, is_down: bool = True) -> None:
+        if key == "space" and is_down and not self.client.shows_cues:
+            # One that shows cues has stopped the chair already.
+            self.link.send(Stop(lsl_clock(), "the space bar"))
         (self.client.press if is_down else self.client.release)(key, lsl_clock())
         self._send_markers(self._send_all_but_markers(), 0.0)
 

@@ -75,6 +75,7 @@ class Paradigm(Client, ABC, Generic[Trial]):
 
     listens: ClassVar[tuple[type[Message], ...]] = (Control, Status)
     beeps: ClassVar[bool] = True
+    shows_cues: ClassVar[bool] = True
     instructions: tuple[str, ...] = ()
 
     def __init__(self, settings: ParadigmSettings) -> None:

@@ -1,5 +1,7 @@
 """The demo as one client: the task that is steered, and all that is read back from the rig."""
 
+from typing import Any
+
 from bci_rt.errors import UserError
 from bci_rt.messages import Decision, MarkerMessage, Message
 from bci_rt.stream.labels import GRAZ_CUES, REST
@@ -45,6 +47,10 @@ class Show(Client):
     @property
     def companion(self) -> str | None:
         return self._task.companion
+
+    @property
+    def companion_settings(self) -> dict[str, Any]:
+        return self._task.companion_settings
 
     def take(self, message: Message, now: float) -> None:
         self.n_decisions += isinstance(message, Decision)

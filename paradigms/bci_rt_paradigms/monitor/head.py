@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from bci_rt.errors import listing
-from bci_rt.messages import OK
+from bci_rt.messages import NOT_EEG, OK
 from bci_rt.stream.places import places_of
 from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text
 
@@ -32,6 +32,8 @@ def head_map(quality: Mapping[str, str]) -> Scene:
 
 def trouble(quality: Mapping[str, str], most: int = 4) -> str:
     """The channels that are not good, or nothing."""
+    if NOT_EEG in quality.values():
+        return "this is not EEG. Is the cap on?"
     bad = [f"{name} {reason}" for name, reason in quality.items() if reason != OK]
     return listing(bad, most) if bad else ""
 

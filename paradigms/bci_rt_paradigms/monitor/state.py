@@ -1,4 +1,4 @@
-"""All that the monitor knows from the rig's messages. It sends nothing but `stop` and `arm`."""
+"""All that the monitor knows from the rig's messages. It can stop the chair, and arm it."""
 
 import math
 import uuid
@@ -11,6 +11,7 @@ from bci_rt_paradigms.monitor.head import trouble
 from bci_rt_paradigms.wheelchair.messages import ChairState
 
 _KEPT = 2048
+_CONFIRM_WITHIN_S = 10.0
 _SERVER_SILENT_S, _CHAIR_SILENT_S, _DECISION_SHOWN_S = 2.5, 1.0, 0.5
 
 
@@ -24,6 +25,7 @@ class RigState(Client):
         self.events: deque[Command | EventAnswer] = deque(maxlen=_KEPT)
         self.status: Status | None = None
         self._chair: ChairState | None = None
+        self._asked: tuple[tuple[str, ...], float] = (), -math.inf
         self._heard_at: dict[str, float] = {}
 
     @property
@@ -51,8 +53,24 @@ class RigState(Client):
         if key == "space":
             self.outbox.append(Control(now, "stop"))
             self.say("stop", "red")
-        elif key == "arm":
+            self._asked = (), -math.inf
+        elif key == "arm" and (risks := self._risks()):
+            self._asked = risks, now
+        elif key == "arm" or (key == "confirm" and self.question(now)):
+            self._asked = (), -math.inf
             self.outbox.append(Control(now, "arm", id=uuid.uuid4().hex))
+
+    def question(self, now: float) -> str | None:
+        """What the operator has to confirm, just after asking to arm the chair."""
+        risks, asked_at = self._asked
+        is_open = risks and risks == self._risks() and now - asked_at < _CONFIRM_WITHIN_S
+        return " ".join(risks) if is_open else None
+
+    def notices(self, now: float) -> list[str]:
+        """The server's alarms, and the chair's warnings."""
+        is_there = self._silence_s(ChairState, now) <= _CHAIR_SILENT_S
+        warnings = self._chair.warnings if self._chair and is_there else ()
+        return [*(self.status.alarms.values() if self.status else ()), *warnings]
 
     def newest_decision(self, now: float) -> Decision | None:
         """None once it is too old to be shown as the present."""
@@ -73,13 +91,18 @@ class RigState(Client):
         if self._silence_s(ChairState, now) > _CHAIR_SILENT_S:
             return "amber", "the chair's controller is silent"
         if self._chair.armed:
-            return "green", "the chair is ARMED"
+            return (
+                "green",
+                "the chair is ARMED" + ", and waits after an obstacle" * self._chair.waiting,
+            )
         return "red", f"the chair is stopped ({self._chair.reason})"
 
     def figures(self, now: float) -> list[str]:
         if (status := self.status) is None or self.server_state(now) not in ("running", "stalled"):
             return []
         parts = [f"{status.rate_hz:.1f} Hz"] if status.rate_hz else []
+        if source := status.source:
+            parts.insert(0, f"{source.get('name')} ({source.get('origin')})")
         if latency := status.latency_ms:
             parts.append(f"latency {latency.get('p50', 0):.1f} ms, p99 {latency.get('p99', 0):.1f}")
         parts.append(f"{status.lost_samples} samples lost in {status.gaps} gaps")
@@ -96,6 +119,9 @@ class RigState(Client):
             parts.append(" ".join(shares) if decision.quality == OK else decision.quality)
         parts += [self.chair_state(now)[1]] * (self._chair is not None)
         return "; ".join(filter(None, parts))
+
+    def _risks(self) -> tuple[str, ...]:
+        return self._chair.confirm if self._chair and not self._chair.armed else ()
 
     def _silence_s(self, kind: type[Message], now: float) -> float:
         return now - self._heard_at.get(kind.kind, -math.inf)

@@ -14,6 +14,7 @@ class SignalGate(Client):
     """It passes once every channel has been good for a while. Enter passes it anyway."""
 
     listens = (Status,)
+    shows_cues = True
 
     def __init__(self, settings: LinkSettings, patience_s: float) -> None:
         super().__init__(settings)

@@ -13,7 +13,8 @@ from typing import Any
 
 from bci_rt.clients import Sitting
 from bci_rt.errors import UserError
-from bci_rt.messages import Control, Status
+from bci_rt.keyboard import on_space_bar
+from bci_rt.messages import Control, Status, Stop
 from bci_rt.model.file import model_hashes
 from bci_rt.model.recipe import EventSettings, load_recipe
 from bci_rt.settings import fold_keys
@@ -76,6 +77,7 @@ def run_sitting(
         link.wait_until_heard(_CONNECT_S)
         _check_signal(settings, link, force, stop)
         _show_cues(settings, link, recording, stop)
+        stack.enter_context(on_space_bar(lambda: link.send(Stop(lsl_clock(), "the space bar"))))
         stop.wait(_WRITTEN_AFTER_S)
         model, model_file, report = learn(recording, stem, settings.classes, recipe, force)
         sitting = Sitting(model, model_file, recording, report, _load(link, model_file, stop))

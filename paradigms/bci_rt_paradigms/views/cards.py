@@ -25,6 +25,12 @@ class Label(QLabel):
         self._size, self._colour = size, ""
         self.tell(text, colour)
 
+    def wrap(self, n_lines: int = 3) -> None:
+        """However long the text, it pushes nothing off the screen."""
+        self.setWordWrap(True)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Maximum)
+        self.setMaximumHeight(round(1.3 * n_lines * self._size))
+
     def tell(self, text: str, colour: str | None = None) -> None:
         if text != self.text():
             self.setText(text)

@@ -37,7 +37,7 @@ class DemoWindow(SessionWindow):
             grid.setRowStretch(row, height)
         grid.setColumnStretch(0, 6)
         grid.setColumnStretch(1, 5)
-        self.resize(1280, 760)
+        self.fit(1280, 760)
         self._pace, self._slow_pace = Pace(30), Pace(10)
 
     def draw(self, now: float, labels: list[str]) -> None:

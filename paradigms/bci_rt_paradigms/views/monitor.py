@@ -34,13 +34,16 @@ class MonitorWindow(SessionWindow):
         self.decisions, self.timeline = Decisions(), Timeline()
         self.head, self.log = Canvas("panel", reach=1.0), Lines(7)
         self.quality = Card("Quality", self.head)
-        self.stop_button, self.arm_button = (
-            self._button("STOP", "space"),
-            self._button("Arm", "arm"),
-        )
+        self.alarms.wrap()
+        self.stop_button: QPushButton = self._button("STOP", "space")
+        self.arm_button = self._button("Arm", "arm")
+        # It is far from the other one, so that a double click confirms nothing.
+        self.confirm_button = self._button("Arm all the same", "confirm")
+        self.confirm_button.setFixedSize(190, 40)
+        self.confirm_button.hide()
         self.stop_button.setObjectName("stop")
         self._lay_out()
-        self.resize(1400, 860)
+        self.fit(1400, 860)
         self._pace = Pace(FRAME_HZ)
         self._slow = cycle(
             (self._texts, self._timeline, self._spectra, self._timeline, self._powers, self._head)
@@ -57,7 +60,7 @@ class MonitorWindow(SessionWindow):
     def _button(self, text: str, key: str) -> QPushButton:
         button = QPushButton(text)
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        button.setMinimumHeight(96)
+        button.setMinimumHeight(80)
         # A stop cannot wait for the finger to come up again.
         (button.pressed if key == "space" else button.clicked).connect(
             lambda: self.session.key(key)
@@ -76,7 +79,10 @@ class MonitorWindow(SessionWindow):
         control.addLayout(buttons)
         grid = QGridLayout(self)
         grid.addLayout(heading, 0, 0, 1, 3)
-        grid.addWidget(self.alarms, 1, 0, 1, 3)
+        notices = QHBoxLayout()
+        notices.addWidget(self.alarms, 1)
+        notices.addWidget(self.confirm_button)
+        grid.addLayout(notices, 1, 0, 1, 3)
         grid.addWidget(self.traces, 2, 0, 3, 1)
         for row, card in enumerate((self.quality, self.rhythms.spectra, self.rhythms.powers), 2):
             grid.addWidget(card, row, 1)
@@ -92,7 +98,9 @@ class MonitorWindow(SessionWindow):
         word = state.server_state(now)
         self.server.tell(word, _STATE_COLOURS.get(word, "red"))
         self.figures.tell("      ".join(state.figures(now)))
-        self.alarms.tell("  ".join(state.status.alarms.values()) if state.status else "")
+        question = state.question(now)
+        self.alarms.tell(f"Not armed. {question}" if question else "  ".join(state.notices(now)))
+        self.confirm_button.setVisible(question is not None)
         self.alarms.setVisible(bool(self.alarms.text()))
         colour, text = state.chair_state(now)
         self.chair.tell(text, colour)

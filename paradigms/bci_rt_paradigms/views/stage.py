@@ -20,7 +20,7 @@ from bci_rt_paradigms.views.window import Pace, SessionWindow
 
 _FLASH_S = 0.05
 _HAND_PIXELS = 40
-_UNHEARD = Text(0, -0.96, "Click here: this window does not hear the space bar", 0.05, "amber")
+_UNHEARD = Text(0, 0.74, "This window does not have the keyboard. Click here", 0.05, "amber")
 
 
 class StageWindow(SessionWindow):
@@ -30,7 +30,7 @@ class StageWindow(SessionWindow):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.canvas)
-        self.resize(1000, 740)
+        self.fit(1000, 740)
         settings = session.settings
         self._has_patch = isinstance(settings, StimulusSettings) and settings.photodiode
         is_loud = isinstance(settings, StimulusSettings) and not settings.mute

@@ -4,10 +4,11 @@ import math
 import sys
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtGui import QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
+from bci_rt.keyboard import Keys, terminal_keys
 from bci_rt_paradigms.client.scene import COLOURS
 from bci_rt_paradigms.client.session import TURN_S, Session
 
@@ -21,6 +22,13 @@ _KEYS = {
     Qt.Key.Key_Up: "up",
     Qt.Key.Key_Down: "down",
 }
+_CHORDS = (
+    Qt.KeyboardModifier.ControlModifier
+    | Qt.KeyboardModifier.AltModifier
+    | Qt.KeyboardModifier.MetaModifier
+)
+# Room for the title bar and the frame, whose sizes are not known until the window is shown.
+_FRAME_PIXELS = 16, 48
 _STYLE = """
 QWidget {{ background: {back}; color: {ink} }}
 QFrame#card, QFrame#card QLabel {{ background: {panel}; border-radius: 8px }}
@@ -49,12 +57,17 @@ class Pace:
 class SessionWindow(QWidget):
     """The client runs on the window's own thread. If that hangs, so that the space bar is dead,
     the client falls silent too, and whatever it drives stops.
+
+    The space bar works whichever of its widgets has the focus, and in its terminal too. So does a
+    click on `stop_button`, even while a drop-down is open.
     """
 
     def __init__(self, session: Session, title: str) -> None:
         super().__init__()
         self.session = session
         self.failure: BaseException | None = None
+        self.terminal: Keys = list
+        self.stop_button: QWidget | None = None
         self._usual_hook = sys.excepthook
         self.setWindowTitle(f"bci-rt {title}, rig {session.settings.rig}")
         self.setStyleSheet(_STYLE)
@@ -64,7 +77,16 @@ class SessionWindow(QWidget):
         )
         self._timer.timeout.connect(self.turn)
 
+    def fit(self, width: int, height: int) -> None:
+        """Take this size, or as much of it as the screen has."""
+        free = self.screen().availableGeometry()
+        self.resize(
+            min(width, free.width() - _FRAME_PIXELS[0]),
+            min(height, free.height() - _FRAME_PIXELS[1]),
+        )
+
     def start(self) -> None:
+        application().focusChanged.connect(self._guard)
         (self.showFullScreen if self.session.settings.fullscreen else self.show)()
         self.activateWindow()
         sys.excepthook = self._fail
@@ -79,6 +101,8 @@ class SessionWindow(QWidget):
         """With `labels`, markers are waiting for this frame."""
 
     def turn(self) -> None:
+        for key in self.terminal():
+            self.session.key(key)
         self.session.turn(self.draw)
         if self.session.is_over:
             self.halt()
@@ -87,6 +111,34 @@ class SessionWindow(QWidget):
         """Qt would print an exception in a slot, even that of Ctrl-C, and go on."""
         self.failure = self.failure or error
         self.halt()
+
+    def _guard(self, before: QWidget | None, focused: QWidget | None) -> None:
+        """A filter on the whole application would slow down every frame."""
+        if focused is not None and focused is not self and self.isVisible():
+            for widget in {focused, focused.window()} - {self}:
+                widget.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        is_press = event.type() in (QEvent.Type.KeyPress, QEvent.Type.MouseButtonPress)
+        if not (is_press and self._is_stop(event)):
+            return False
+        if not (isinstance(event, QKeyEvent) and event.isAutoRepeat()):
+            self.session.key("space")
+        if popup := QApplication.activePopupWidget():
+            popup.close()
+        return True
+
+    def _is_stop(self, event: QEvent) -> bool:
+        if isinstance(event, QMouseEvent) and (button := self.stop_button) is not None:
+            place = event.globalPosition().toPoint()
+            popup = QApplication.activePopupWidget()
+            is_covered = popup is None or popup.geometry().contains(place)
+            return not is_covered and button.rect().contains(button.mapFromGlobal(place))
+        return isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Space
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if self.session.client.takes_clicks:
+            self.session.key("click")
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_F11:
@@ -99,7 +151,8 @@ class SessionWindow(QWidget):
 
     def _pass_on(self, event: QKeyEvent, is_down: bool) -> None:
         key = next((name for each, name in _KEYS.items() if each == event.key()), event.text())
-        if key and not event.isAutoRepeat():
+        is_chord = len(key) == 1 and event.modifiers() & _CHORDS
+        if key and not event.isAutoRepeat() and not is_chord:
             self.session.key(key.casefold(), is_down)
 
 
@@ -112,8 +165,9 @@ def run_window(make: Callable[[], SessionWindow]) -> None:
     app = application()
     window = make()
     try:
-        window.start()
-        app.exec()
+        with terminal_keys() as window.terminal:
+            window.start()
+            app.exec()
     finally:
         window.halt()
         window.session.finish()

@@ -10,9 +10,11 @@ from bci_rt.messages import Message
 from bci_rt_paradigms.client.machine import Client, LinkSettings
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.wheelchair import room
+from bci_rt_paradigms.wheelchair.footprint import Footprint
 from bci_rt_paradigms.wheelchair.messages import TWIST_S, Pose, Ranges, Twist
 from bci_rt_paradigms.wheelchair.motion import towards
 from bci_rt_paradigms.wheelchair.picture import ChairPicture
+from bci_rt_paradigms.wheelchair.settings import USUAL_FOOTPRINT, Sizes
 
 _ACCELERATION, _TURN_ACCELERATION = 1.5, 6.0
 _FASTEST = 2.0
@@ -22,6 +24,8 @@ _CLEAR_AGAIN_M = 0.02
 class BaseSettings(LinkSettings):
     timeout_s: float = Field(default=0.25, gt=0, le=2)
     """The longest time without a `cmd_vel`."""
+    footprint: Sizes = USUAL_FOOTPRINT
+    """As for the controller."""
 
 
 class SimulatedBase(Client):
@@ -40,7 +44,8 @@ class SimulatedBase(Client):
         self._moved_at: float | None = None
         self._report_due = -math.inf
         self._is_touching, self._n_collisions = False, 0
-        self._picture = ChairPicture()
+        self._footprint = Footprint.of(settings.footprint)
+        self._picture = ChairPicture(self._footprint)
         self.travelled_m, self.least_clearance_m = 0.0, math.inf
 
     def take(self, message: Message, now: float) -> None:
@@ -59,9 +64,8 @@ class SimulatedBase(Client):
         )
         self._speed = towards(self._speed, speed, _ACCELERATION * step_s)
         self._turn = towards(self._turn, turn, _TURN_ACCELERATION * step_s)
-        self._heading = math.remainder(self._heading + self._turn * step_s, math.tau)
-        if self._speed:
-            self._roll(self._speed * step_s)
+        if self._speed or self._turn:
+            self._roll(self._speed * step_s, self._turn * step_s)
         if now >= self._report_due:
             self._report_due = now + TWIST_S
             self._picture.note(pose := self._pose(now))
@@ -73,22 +77,25 @@ class SimulatedBase(Client):
     def results(self) -> dict[str, Any]:
         return {"travelled_m": round(self.travelled_m, 2), "collisions": self._n_collisions}
 
-    def _roll(self, distance_m: float) -> None:
-        reached = self._place + cmath.rect(distance_m, self._heading)
-        clearance_m = room.clearance_m(reached)
+    def _roll(self, distance_m: float, angle_rad: float) -> None:
+        heading = math.remainder(self._heading + angle_rad, math.tau)
+        reached = self._place + cmath.rect(distance_m, heading)
+        clearance_m = room.clearance_m(reached, heading, self._footprint)
         self.least_clearance_m = min(self.least_clearance_m, clearance_m)
         if clearance_m >= 0:
-            self._place, self.travelled_m = reached, self.travelled_m + abs(distance_m)
+            self._place, self._heading = reached, heading
+            self.travelled_m += abs(distance_m)
             self._is_touching &= clearance_m < _CLEAR_AGAIN_M
             return
         if not self._is_touching:
             self._n_collisions += 1
             self.say("collision", "red")
-        self._is_touching, self._speed = True, 0.0
+        self._is_touching, self._speed, self._turn = True, 0.0, 0.0
 
     def _pose(self, now: float) -> Pose:
         x, y = self._place.real, self._place.imag
         return Pose(now, x, y, self._heading, self._speed, self._turn, self._n_collisions)
 
     def _ranges(self, now: float) -> Ranges:
-        return Ranges(now, room.ANGLES_RAD, room.sense(self._place, self._heading), "simulated")
+        ranges_m = room.sense(self._place, self._heading, self._footprint)
+        return Ranges(now, room.ANGLES_RAD, ranges_m, room.SENSOR)

@@ -1,197 +1,297 @@
 """`wheelchair`: the safety state machine. Only `arm` sets it going, and any doubt stops it."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from typing import Any
 
-from bci_rt.messages import Command, Control, Decision, Erd, ErrP, Message, Status
-from bci_rt.stream.labels import FEEDBACK
-from bci_rt_paradigms.client.freshness import DecisionWatch, Switch, is_fresh
-from bci_rt_paradigms.client.machine import Client
+from bci_rt.identity import is_younger, name_of, new_identity
+from bci_rt.messages import Blink, Command, Control, Decision, Erd, ErrP, Message, Status, Stop
+from bci_rt_paradigms.client.freshness import DecisionWatch
+from bci_rt_paradigms.client.machine import Client, Deafness
 from bci_rt_paradigms.client.scene import Scene
-from bci_rt_paradigms.wheelchair.messages import TWIST_S, ChairState, Pose, Ranges, Twist
+from bci_rt_paradigms.wheelchair import inputs, room
+from bci_rt_paradigms.wheelchair.arming import Arming
+from bci_rt_paradigms.wheelchair.briefing import Briefing, brief
+from bci_rt_paradigms.wheelchair.footprint import Footprint
+from bci_rt_paradigms.wheelchair.interlocks import Interlocks
+from bci_rt_paradigms.wheelchair.messages import (
+    ENDED,
+    TWIST_S,
+    Button,
+    ChairState,
+    Pose,
+    Ranges,
+    Twist,
+)
 from bci_rt_paradigms.wheelchair.motion import Motion
 from bci_rt_paradigms.wheelchair.obstacles import Obstacles
-from bci_rt_paradigms.wheelchair.picture import ChairPicture
+from bci_rt_paradigms.wheelchair.picture import ChairPicture, armed_words, stopped_words
+from bci_rt_paradigms.wheelchair.sensors import Sensors
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
+from bci_rt_paradigms.wheelchair.steering import Steering
 
 _STATE_EVERY_S = 0.25
-_ARM_WITHIN_S, _CANCEL_WITHIN_S = 1.0, 3.0
-_REMEMBERED = 1024
+_BUTTON_SILENT_S = 1.0
+# Two that were started together have both found the rig free.
+_TOGETHER_S = 1.0
 _LAST_ZEROS = 3
+_OWN = (Control, Command, Erd, ErrP, Blink, Button, Ranges, Pose)
 
 
 class Wheelchair(Client):
     """It is armed for as long as it has a `motion`."""
 
     Settings = ChairSettings
-    listens = (Control, Decision, Command, Erd, ErrP, Status, Ranges, Pose)
-    moves_things = True
+    listens = (*_OWN, *Interlocks.listens)
+    moves_things, sole_sender_of = True, ChairState
 
     def __init__(self, settings: ChairSettings) -> None:
         super().__init__(settings)
-        self._settings = settings
+        self._settings, self._identity = settings, new_identity()
         self._watch = DecisionWatch(settings.timeout_s, settings.max_age_s)
-        self._switch = Switch(settings.switch)
-        self.obstacles = Obstacles(settings)
-        self.motion: Motion | None = None
+        self._interlocks = Interlocks(self._identity, settings.timeout_s)
+        self._sensors, self._arming = Sensors(settings), Arming()
+        self._steering: Steering | None = None
+        self._briefing: Briefing | None = None
         self.pose: Pose | None = None
         self._reason = "not armed yet"
-        self._picture = ChairPicture()
-        # Nothing that was stamped before this can arm the chair, or steer it.
-        self._not_before = -math.inf
-        self._arm_ids: deque[str] = deque(maxlen=_REMEMBERED)
-        self._command_ids: deque[int] = deque(maxlen=_REMEMBERED)
-        self._last_turn: tuple[int, float, float] | None = None
-        self._twist_due = self._state_due = -math.inf
+        self._picture = ChairPicture(Footprint.of(settings.footprint))
+        self._twist_due = self._state_due = self._button_at = self._latest = -math.inf
+        self._began = math.inf
         self._counts = Counter(turns=0, turns_cancelled=0, stops=0)
         self.say("disarmed. A arms the chair, and the space bar stops it.")
+
+    @property
+    def motion(self) -> Motion | None:
+        return None if self._steering is None else self._steering.motion
 
     @property
     def companion(self) -> str | None:
         return "simulated-chair" if self._settings.base == "simulated" else None
 
+    @property
+    def companion_settings(self) -> dict[str, Any]:
+        return {"footprint": self._settings.footprint}
+
     def take(self, message: Message, now: float) -> None:
         # First, or the fresh end of a backlog would hide that this process had been frozen.
         self._check(now)
         if isinstance(message, Decision):
-            self._watch.take(message, now)
+            self._take_decision(message, now)
         elif isinstance(message, Ranges):
-            self.obstacles.take(message, now)
+            self._take_ranges(message, now)
         elif isinstance(message, Pose):
             self.pose = message
             self._picture.note(message)
         elif isinstance(message, Control):
             self._control(message, now)
-        elif isinstance(message, Status) and message.state in ("stalled", "stopped", "offline"):
-            self._stop(f"the server is {message.state}", now)
-        elif self.motion is not None:
-            self._steer(message, self.motion, now)
+        elif isinstance(message, Blink | Button | Erd):
+            self._take_input(message, now)
+        if isinstance(message, Interlocks.listens):
+            self._interlock(message, now)
+        elif self._steering and (why := self._steering.take(message, not self._doubt(now), now)):
+            self._stop(why, now)
 
     def press(self, key: str, now: float) -> None:
-        if key == "a":
-            self.take(Control(now, "arm"), now)
-        elif key in ("space", "escape"):
+        self._check(now)
+        if self._arming.is_held(key == inputs.ARM_KEY, self.motion is not None, now):
+            return
+        risks = self._briefing.risks if self._briefing else ()
+        if key in ("space", "escape"):
             self._stop(f"the key {key}", now)
-            self._not_before, self.is_done = now, key == "escape"
+            self._arming.note_stop(now)
+            self.is_done |= key == "escape"
+        elif key == inputs.ARM_KEY and self.motion is not None:
+            self._arm(Control(now, "resume"), now)
+        elif key == inputs.ARM_KEY and risks and not self._doubt(now):
+            self._arming.ask(risks, now)
+            self.say(f"{' '.join(risks)} To arm the chair all the same, press Y.", "amber")
+        elif key == inputs.ARM_KEY or (
+            key == inputs.CONFIRM_KEY and self._arming.is_asking(risks, now)
+        ):
+            self._arm(Control(now, "arm"), now)
+        else:
+            self._act_on(inputs.KEY + key, now)
 
     def advance(self, now: float) -> None:
         self._check(now)
+        self._began = min(self._began, now)
+        # The state goes first, so that another controller hears of this one before it moves.
+        if now >= self._state_due:
+            self._state_due = now + _STATE_EVERY_S
+            self.outbox.append(self._state(now))
         if now >= self._twist_due:
             is_on_time = now - self._twist_due < TWIST_S
             self._twist_due = (self._twist_due if is_on_time else now) + TWIST_S
-            if (motion := self.motion) is not None:
-                motion.step(now, self.obstacles)
-            self.outbox.append(Twist(now, motion.speed, motion.turn) if motion else Twist(now))
-        if now >= self._state_due:
-            self._state_due = now + _STATE_EVERY_S
-            reason = None if self.motion else self._reason
-            self.outbox.append(ChairState(now, self.motion is not None, reason))
+            twist = Twist(now) if self.motion is None else self._move(self.motion, now)
+            self._interlocks.note_sent(twist)
+            self.outbox.append(twist)
 
     def finish(self, now: float) -> None:
-        self.motion = None
-        self.outbox += [*[Twist(now)] * _LAST_ZEROS, ChairState(now, False, "the controller ended")]
+        self._steering, self._reason = None, ENDED
+        self.outbox += [*[Twist(now)] * _LAST_ZEROS, self._state(now)]
 
     def scene(self, now: float) -> Scene:
-        hint = self._doubt(now)
-        readings = [ranges for ranges, _ in self.obstacles.newest.values()]
-        return self._picture.scene(self.pose, readings, self.motion, self._reason, hint)
+        motion, briefing = self.motion, self._briefing
+        if motion is None:
+            is_asking = self._arming.is_asking(briefing.risks if briefing else (), now)
+            words = stopped_words(self._reason, self._doubt(now), briefing, is_asking)
+        else:
+            words = armed_words(motion, briefing)
+        colour = "red" if motion is None else "green"
+        return *self._picture.room(self.pose, self._sensors.readings(now)[-8:], colour), *words
 
     def results(self) -> dict[str, Any]:
         return {**self._counts, "simulated_collisions": self.pose and self.pose.collisions}
 
+    def _state(self, now: float) -> ChairState:
+        briefing, motion = self._briefing, self.motion
+        return ChairState(
+            now,
+            motion is not None,
+            None if motion else self._reason,
+            self._identity,
+            waiting=motion is not None and motion.is_waiting,
+            reachable=briefing.reachable if briefing else {},
+            warnings=briefing.warnings if briefing else (),
+            confirm=briefing.risks if briefing else (),
+        )
+
+    def _move(self, motion: Motion, now: float) -> Twist:
+        was_waiting = motion.is_waiting
+        readings = self._sensors.readings(now) if self._sensors.named else None
+        motion.step(now, Obstacles(self._settings, readings))
+        if motion.is_waiting and not was_waiting:
+            self.say("an obstacle is in the way. The chair waits for the rider, or for A.", "amber")
+        return Twist(now, motion.speed, motion.turn)
+
+    def _bar(self, now: float) -> str | None:
+        """Why nothing may move, whatever the decisions are."""
+        if now < self._latest:
+            return "the clock has gone back"
+        needs_button = self._settings.map.get(inputs.BUTTON) in ("halt", "stop")
+        if needs_button and now - self._button_at > _BUTTON_SILENT_S:
+            return "the rider's button is not heard. Start `bci-rt drive button`"
+        return self._interlocks.bar(now)
+
     def _doubt(self, now: float) -> str | None:
-        return self._watch.doubt(now) or self.obstacles.lapse(now)
+        """Why nothing may begin."""
+        doubt = self._bar(now) or self._watch.doubt(now) or self._sensors.lapse(now)
+        return doubt and self._interlocks.explained(doubt)
 
     def _check(self, now: float) -> None:
-        if self.motion is not None and (
-            lapse := self._watch.lapse(now) or self.obstacles.lapse(now)
+        self._latest = max(self._latest, now - TWIST_S)
+        if self._twist_due > now + 2 * TWIST_S:
+            self._twist_due = self._state_due = now
+        if self._steering is not None and (
+            lapse := self._bar(now) or self._watch.lapse(now) or self._sensors.lapse(now)
         ):
             self._stop(lapse, now)
 
     def _stop(self, reason: str, now: float) -> None:
-        if self.motion is None:
+        if self._steering is None:
             return
-        self.motion, self._reason, self._not_before = None, reason, now
+        self._steering, self._reason = None, reason
+        self._arming.note_stop(now)
         self.outbox = [each for each in self.outbox if not isinstance(each, Twist)]
         self.outbox.append(Twist(now))
         self._twist_due, self._state_due = now + TWIST_S, now
         self._counts["stops"] += 1
         self.say(f"stopped: {reason}. It stays so until it is armed again.", "red")
 
+    def _take_decision(self, decision: Decision, now: float) -> None:
+        if self._watch.lapse(now):
+            # The link may be back, and with it another controller.
+            self._state_due = min(self._state_due, now + TWIST_S)
+        self._watch.take(decision, now)
+
+    def _take_ranges(self, ranges: Ranges, now: float) -> None:
+        is_new, n_failed = ranges.sensor not in self._sensors.named, self._sensors.n_failed
+        self._sensors.take(ranges, now)
+        if is_new and not ranges.sensor:
+            self.say("a range sensor sends no name. Give each its own `sensor`.", "amber")
+        if self._sensors.n_failed and not n_failed:
+            most = f"max_range_m ({self._settings.max_range_m:g} m)"
+            self.say(f"a range over {most} has failed, and counts as an obstacle.", "amber")
+        if is_new:
+            self._brief()
+
+    def _take_input(self, message: Blink | Button | Erd, now: float) -> None:
+        if isinstance(message, Blink):
+            self._act_on(inputs.blink_input(self._settings.map, message.count), now)
+        elif isinstance(message, Erd):
+            self._act_on(inputs.SWITCH if message.phase == "onset" else None, now)
+        else:
+            self._button_at = now
+            self._act_on(inputs.BUTTON if message.pressed else None, now, otherwise="stop")
+
+    def _act_on(self, name: str | None, now: float, otherwise: str = "none") -> None:
+        """Halting late does no harm, so the age of what asked for it does not matter."""
+        if name is None or self._steering is None:
+            return
+        action = self._settings.map.get(name, otherwise)
+        if action == "halt":
+            self._steering.halt(name, now)
+        elif action == "stop":
+            self._stop(f"the rider's stop ({name})", now)
+
+    def _interlock(self, message: Message, now: float) -> None:
+        n_others = len(self._interlocks.controllers.present(now))
+        if reason := self._interlocks.take(message, now):
+            self._stop(reason, now)
+        self._check(now)
+        if isinstance(message, Stop):
+            self._arming.note_stop(now)
+        elif isinstance(message, Status):
+            self._brief()
+        elif isinstance(message, Deafness) and message.problem:
+            self._reason = message.problem
+        elif len(others := self._interlocks.controllers.present(now)) > n_others:
+            self._state_due = now
+            if now - self._began < _TOGETHER_S and is_younger(self._identity, others[-1]):
+                self.is_done, self.refusal = True, self.taken_by(name_of(others[-1]))
+
+    def _brief(self) -> None:
+        if (status := self._interlocks.status) is None or status.state != "running":
+            return
+        # A real base obeys cmd_vel whatever --base says. Its sensors give it away.
+        is_real = self._settings.base == "external" or bool({*self._sensors.named} - {room.SENSOR})
+        if (briefing := brief(self._settings, status, is_real)) != self._briefing:
+            self._briefing = briefing
+            self.say(briefing.summary)
+            for warning in briefing.warnings:
+                self.say(f"warning: {warning}", "amber")
+
     def _control(self, control: Control, now: float) -> None:
         if control.action in ("stop", "disarm"):
             self._stop("the operator's stop", now)
-            if control.time > self._not_before:
-                self._not_before = min(control.time, now)
+            self._arming.note_stop(min(control.time, now))
+        elif control.action == "load_model":
+            self._stop("the model is being changed", now)
+        elif control.action == "press" and control.key:
+            key = control.key.strip().casefold()
+            self._act_on(inputs.KEY + key, now, "stop" if key in ("space", "escape") else "none")
+        elif control.action == "halt" and self._steering is not None:
+            self._steering.halt("control", now)
         elif control.action == "arm":
             self._arm(control, now)
 
     def _arm(self, request: Control, now: float) -> None:
-        refusal = self._doubt(now)
-        if request.id in self._arm_ids:
-            refusal = "the request is a repeat"
-        elif request.time <= self._not_before or not is_fresh(request.time, now, _ARM_WITHIN_S):
-            refusal = "the request is old"
-        elif request.id is not None:
-            self._arm_ids.append(request.id)
-        if self.motion is not None:
+        refusal = self._arming.fault_of(request, now) or self._doubt(now)
+        self._arming.note_answer(request, now)
+        if (motion := self.motion) is not None:
+            # A program that repeats `arm` must not undo the rider's halt.
+            if not refusal and (motion.is_waiting or request.action == "resume"):
+                motion.resume()
             return
         self._state_due = now
         if refusal:
-            # A refused request must not come true when it is delivered again.
-            if is_fresh(request.time, now, _ARM_WITHIN_S):
-                self._not_before = max(self._not_before, request.time)
             if self._reason != (reason := f"not armed: {refusal}"):
                 self.say(reason, "amber")
             self._reason = reason
             return
-        self.motion, self._last_turn = Motion(self._settings), None
-        self._not_before = max(now, request.time)
-        self._command_ids.clear()
+        self._arming.note_stop(now)
+        self._steering = Steering(self._settings, self._arming.not_before, self, self._counts)
+        reachable = self._briefing.reachable.values() if self._briefing else ("forward",)
+        self._steering.motion.turns_end_waiting = "forward" not in reachable
         self.say("armed", "green")
-
-    def _steer(self, message: Message, motion: Motion, now: float) -> None:
-        if isinstance(message, Command):
-            self._obey(message, motion, now)
-        elif isinstance(message, ErrP):
-            self._cancel(message, motion, now)
-        elif isinstance(message, Erd) and message.time > self._not_before:
-            is_going = motion.is_going(now)
-            wish = self._switch.wish(message, is_going, now)
-            if wish != is_going and not (wish and self._watch.doubt(now)):
-                motion.act("forward" if wish else "halt", now)
-                self.say(f"switch: {'forward' if wish else 'halt'}")
-
-    def _obey(self, command: Command, motion: Motion, now: float) -> None:
-        is_new = command.time > self._not_before and command.id not in self._command_ids
-        if not is_new or not is_fresh(command.time, now, self._settings.max_age_s):
-            return
-        self._command_ids.append(command.id)
-        action = self._settings.map.get(command.label.casefold(), "none")
-        if action == "stop":
-            self._stop(f"the command '{command.label}'", now)
-        elif action == "halt" or (action != "none" and not self._watch.doubt(now)):
-            self.say(f"command {command.id}: {action}")
-            if angle := motion.act(action, now):
-                self._last_turn = command.id, angle, now
-                self._counts["turns"] += 1
-                self.mark(f"{FEEDBACK}/{command.id}", now)
-            elif action == "halt":
-                self._last_turn = None
-
-    def _cancel(self, answer: ErrP, motion: Motion, now: float) -> None:
-        if self._last_turn is None or not answer.detected:
-            return
-        number, angle, began = self._last_turn
-        is_its = answer.command_id == number or (answer.command_id is None and answer.time >= began)
-        if (
-            is_its
-            and is_fresh(answer.time, now, _CANCEL_WITHIN_S)
-            and now - began < _CANCEL_WITHIN_S
-        ):
-            motion.turn_left_rad -= angle
-            self._last_turn = None
-            self._counts["turns_cancelled"] += 1
-            self.mark(f"undo/{number}", now)
-            self.say(f"error potential: turn {number} cancelled", "violet")

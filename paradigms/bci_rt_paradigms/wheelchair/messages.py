@@ -1,12 +1,13 @@
 """What a controller and a base tell each other. A base need not have the LSL clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from bci_rt.messages import Message
 
 TWIST_S = 0.05
+ENDED = "the controller ended"
 _MOST_READINGS = 4096
 
 
@@ -64,12 +65,17 @@ class Ranges(Message):
     @classmethod
     def read(cls, fields: dict[str, Any], now: float) -> Self:
         """A reading that is no number stands for an obstacle at the rim."""
+        if not isinstance(fields["ranges_m"], list | tuple):
+            raise TypeError("not a list")
         angles = tuple(map(float, fields["angles_rad"]))
         ranges = tuple(float("nan" if each is None else each) for each in fields["ranges_m"])
         if not 0 < len(angles) == len(ranges) <= _MOST_READINGS or not math.isfinite(sum(angles)):
             raise ValueError("not one range for each angle")
         ranges = tuple(each if each > 0 else 0.0 for each in ranges)
-        return cls(float(fields.get("time", now)), angles, ranges, str(fields.get("sensor", "")))
+        name = fields.get("sensor")
+        return cls(
+            float(fields.get("time", now)), angles, ranges, "" if name is None else str(name)
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,8 +93,30 @@ class Pose(Message):
 
 @dataclass(frozen=True, slots=True)
 class ChairState(Message):
-    """`reason` is why the chair is not armed."""
+    """`reason` explains why the chair is disarmed. It is `waiting` after an obstacle held it up.
+
+    `reachable` maps the rider's inputs to their actions. `confirm` has those of the `warnings` that
+    a person must confirm before arming it.
+    """
 
     kind = "chair"
     armed: bool
     reason: str | None
+    controller: dict[str, str] | None = field(default=None, hash=False)
+    waiting: bool = False
+    reachable: dict[str, str] = field(default_factory=dict, hash=False)
+    warnings: tuple[str, ...] = ()
+    confirm: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Button(Message):
+    """The rider's button: four times a second while it is there, and at once when `pressed`."""
+
+    kind = "button"
+    is_request = True
+    pressed: bool = True
+
+    @classmethod
+    def read(cls, fields: dict[str, Any], now: float) -> Self:
+        return cls(now, bool(fields.get("pressed", True)))

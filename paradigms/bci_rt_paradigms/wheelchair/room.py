@@ -1,13 +1,15 @@
-"""The simulated room, in metres from its middle, and what a round chair in it would sense."""
+"""The simulated room, in metres from its middle, and what a chair in it would sense."""
 
+import cmath
 import math
 from itertools import pairwise
 
 import numpy as np
 
 from bci_rt_paradigms.client.scene import Point
+from bci_rt_paradigms.wheelchair.footprint import Footprint
 
-RADIUS_M = 0.35
+SENSOR = "simulated"
 HALF_WIDTH_M, HALF_DEPTH_M = 4.5, 3.0
 START = -3.0, -1.7, 0.0
 # Each as left, bottom, right and top.
@@ -45,15 +47,24 @@ _WALLS = -HALF_WIDTH_M, -HALF_DEPTH_M, HALF_WIDTH_M, HALF_DEPTH_M
 _SURFACES = np.concatenate([_outline(*each) for each in (_WALLS, *FURNITURE)])
 
 
-def clearance_m(place: complex) -> float:
+def clearance_m(place: complex, heading_rad: float, footprint: Footprint) -> float:
     """From the chair's rim to the nearest surface."""
-    return float(np.abs(_SURFACES - place).min()) - RADIUS_M
+    return float(
+        footprint.gap_m(_seen_from(place, heading_rad, FARTHEST_M)).min(initial=FARTHEST_M)
+    )
 
 
-def sense(place: complex, heading_rad: float) -> tuple[float, ...]:
+def sense(place: complex, heading_rad: float, footprint: Footprint) -> tuple[float, ...]:
     """The nearest surface in each sensor's sector, as a sonar gives it."""
-    ways = _SURFACES - place
-    sectors = np.rint((np.angle(ways) - heading_rad) * _N_SENSORS / math.tau).astype(int)
+    ways = _seen_from(place, heading_rad, FARTHEST_M + footprint.reach_m)
+    angles = np.angle(ways)
+    sectors = np.rint(angles * _N_SENSORS / math.tau).astype(int)
     nearest = np.full(_N_SENSORS, FARTHEST_M)
-    np.minimum.at(nearest, sectors % _N_SENSORS, np.abs(ways) - RADIUS_M)
+    np.minimum.at(nearest, sectors % _N_SENSORS, np.abs(ways) - footprint.rim_m(angles))
     return tuple(nearest.round(3).tolist())
+
+
+def _seen_from(place: complex, heading_rad: float, within_m: float) -> np.ndarray:
+    ways = _SURFACES - place
+    seen: np.ndarray = ways[np.abs(ways) < within_m] * cmath.rect(1, -heading_rad)
+    return seen
