@@ -1,0 +1,1 @@
+"""Menus that are answered by choices: each option is offered in turn."""

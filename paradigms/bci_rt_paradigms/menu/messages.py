@@ -1,0 +1,27 @@
+"""What a menu tells the rest of the rig."""
+
+from dataclasses import dataclass, field
+
+from bci_rt.messages import Message
+
+
+@dataclass(frozen=True, slots=True)
+class MenuState(Message):
+    """What the menu shows, four times a second. `options` are the texts of the open question."""
+
+    kind = "menu"
+    text: str
+    options: tuple[str, ...] = ()
+    offered: str | None = None
+    probabilities: dict[str, float] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Goal(Message):
+    """A destination for the chair or, with the id of the chair's `question`, an answer to that."""
+
+    kind = "goal"
+    is_request = True
+    destination: str
+    id: str | None = None
+    question: str | None = None
