@@ -86,6 +86,21 @@ class P300(EventAnswer):
     kind = "p300"
 
 
+@dataclass(frozen=True, slots=True)
+class Choice(Message):
+    """How a question stands, after each offer. It is `final` exactly once.
+
+    `option` is null until then, and also then if there was no evidence at all.
+    """
+
+    kind = "choice"
+    question: str
+    probabilities: dict[str, float]
+    offers: int
+    final: bool
+    option: str | None
+
+
 @dataclass(frozen=True)
 class _BandPowerByName:
     time: float
