@@ -52,6 +52,15 @@ def test_links_and_commands(page):
         PROGRAM.commands[word].make_context(word, arguments)
 
 
+def test_the_tests_of_the_hazard_table_exist():
+    table = (ROOT / "docs" / "safety.md").read_text("utf-8").partition("| Hazard |")[2]
+    cells = [row.split("|")[3] for row in table.splitlines()[2:] if row.startswith("|")]
+    named = [name for cell in cells for name in re.findall(r"`(\w+)`", cell)]
+    code = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
+    assert len(named) > 20
+    assert [name for name in named if f"def test_{name}(" not in code] == []
+
+
 def test_every_flag_is_in_the_manual_and_every_page_in_its_index():
     text = "".join(page.read_text("utf-8") for page in PAGES)
     assert flags(PROGRAM) - set(re.findall(r"--[a-z-]+", text)) == set()
