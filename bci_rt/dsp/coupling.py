@@ -72,7 +72,7 @@ def summarise(
 
 
 @kernel("f8(f8[:, ::1])")
-def _misfit(correlations: FloatArray) -> float:
+def misfit(correlations: FloatArray) -> float:
     """The RMS correlation that is left once one shared source, the best there is, is taken out."""
     n = len(correlations)
     loadings = correlations[np.argmax((correlations**2).sum(axis=1))].copy()
@@ -93,28 +93,40 @@ def _misfit(correlations: FloatArray) -> float:
     return float(np.sqrt(left / own))
 
 
-@kernel("Tuple((i8, f8, f8, f8, f8))(f8[:, :, ::1])")
-def pool(summaries: FloatArray) -> tuple[int, float, float, float, float]:
+@kernel("f8(f8[::1], i8[::1])")
+def _median(values: FloatArray, places: IndexArray) -> float:
+    """Of the values at these places. For so few, counting is quicker than sorting."""
+    best = np.inf
+    for a in places:
+        n_up_to = 0
+        for b in places:
+            n_up_to += values[b] <= values[a]
+        if 2 * n_up_to > len(places):
+            best = min(best, values[a])
+    return best
+
+
+@kernel("Tuple((i8, f8, f8, f8))(f8[:, :, ::1], f8[:, ::1])")
+def pool(summaries: FloatArray, correlations: FloatArray) -> tuple[int, float, float, float]:
     """Average some summaries, over the columns that are alive in all of them.
 
-    It gives the count of those columns, their median log power and log ratio, the RMS of their
-    correlations, and the RMS of what one shared source leaves of those.
+    It gives the count of those columns, their median log power and log ratio, and the RMS of their
+    correlations. The correlations themselves go into the first rows and columns of `correlations`.
     """
     n_summaries, _, n = summaries.shape
-    mean = np.zeros((n + 2, n))
-    for summary in summaries:
-        for a in range(n + 2):
-            for b in range(n):
-                mean[a, b] += summary[a, b] / n_summaries
-    alive = np.flatnonzero(np.diag(mean[:n]) > 1 - 0.5 / n_summaries)
-    n_alive = len(alive)
-    if not n_alive:
-        return 0, 0.0, 0.0, 0.0, 0.0
-    correlations, squares = np.empty((n_alive, n_alive)), 0.0
+    flat, total = summaries.reshape(n_summaries, -1), np.zeros((n + 2) * n)
+    for s in range(n_summaries):
+        for place in range(len(total)):
+            total[place] += flat[s, place]
+    sums, alive, n_alive = total.reshape(n + 2, n), np.empty(n, np.int64), 0
+    for a in range(n):
+        alive[n_alive] = a
+        n_alive += sums[a, a] > n_summaries - 0.5
+    squares = 0.0
     for a in range(n_alive):
         for b in range(n_alive):
-            correlations[a, b] = mean[alive[a], alive[b]]
+            correlations[a, b] = sums[alive[a], alive[b]] / n_summaries
             squares += correlations[a, b] ** 2 if a != b else 0.0
     coupling = float(np.sqrt(squares / max(1, n_alive * (n_alive - 1))))
-    power, ratio = np.sort(mean[n][alive])[n_alive // 2], np.sort(mean[n + 1][alive])[n_alive // 2]
-    return n_alive, power, ratio, coupling, _misfit(correlations)
+    power, ratio = _median(sums[n], alive[:n_alive]), _median(sums[n + 1], alive[:n_alive])
+    return n_alive, power / n_summaries, ratio / n_summaries, coupling

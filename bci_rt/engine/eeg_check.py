@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from bci_rt.dsp.coupling import pool, summarise
+from bci_rt.dsp.coupling import misfit, pool, summarise
 from bci_rt.dsp.iir import bandpass_sections, notch_sections
 from bci_rt.stream.types import FloatArray, StreamSpec
 
@@ -114,6 +114,7 @@ class _Group:
         self._state = np.zeros((len(self._sections), 2, n))
         self._offsets = np.full(n, np.nan)
         self._summaries = np.zeros((_N_POOLED, n + 2, n))
+        self._correlations = np.zeros((n, n))
         self.n_summaries = 0
 
     def restart_filter(self) -> None:
@@ -127,7 +128,8 @@ class _Group:
         self.n_summaries += 1
 
     def judge(self, unrelated: float) -> str | None:
-        n_alive, log_power, log_ratio, coupling, left = pool(self._summaries[: self.n_summaries])
+        pooled = self._summaries[: self.n_summaries]
+        n_alive, log_power, log_ratio, coupling = pool(pooled, self._correlations)
         if not n_alive:
             # The gate has better names for channels that are flat or not a number.
             return None
@@ -137,10 +139,12 @@ class _Group:
         if coupling < unrelated:
             # Two electrodes that are far apart may well have nothing in common.
             return NOISE if is_flat or n_alive > 2 else None
-        is_one_source = n_alive >= _MANY and left < unrelated
-        if coupling > _ALL_ONE or (is_one_source and (is_flat or coupling > _MOSTLY_ONE)):
+        if coupling > _ALL_ONE:
             return COMMON
-        return None
+        if n_alive < _MANY or not (is_flat or coupling > _MOSTLY_ONE):
+            return None
+        left = misfit(self._correlations[:n_alive, :n_alive].copy())
+        return COMMON if left < unrelated else None
 
 
 @cache
