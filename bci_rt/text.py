@@ -1,6 +1,7 @@
 """Users' text: reading it in any usual encoding, and keeping it text on the way out."""
 
 import codecs
+import unicodedata
 
 WINDOWS_TOO = "bci_rt.cp1252"
 """An error handler for UTF-8, which reads what is not UTF-8 as Windows-1252."""
@@ -25,6 +26,16 @@ def unicode_encoding(head: bytes) -> str:
     if b"\0" in head[:2]:
         return "utf-16-le" if head[0] else "utf-16-be"
     return "utf-8-sig"
+
+
+def composed(text: str) -> str:
+    """With each accent joined to its letter, as it is typed. macOS often keeps the two apart."""
+    return unicodedata.normalize("NFC", text)
+
+
+def name_key(text: str) -> str:
+    """The same for all spellings of a name that differ only in letter case or Unicode form."""
+    return composed(unicodedata.normalize("NFD", text).casefold())
 
 
 def inert(cell: str) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from bci_rt.errors import UserError, listing
 from bci_rt.plugins import load_plugin, plugin_names
 from bci_rt.stream.adjusted import Adjusted
+from bci_rt.stream.other_formats import conversion_advice
 from bci_rt.stream.reading import File, ReadOptions
 from bci_rt.stream.true_labels import with_true_labels
 from bci_rt.stream.types import Block, FloatArray, Gap, Item, Marker, StreamSpec
@@ -29,6 +30,14 @@ class LiveRun(Protocol):
 
     @property
     def model_hashes(self) -> Sequence[str]: ...
+
+
+@runtime_checkable
+class Published(Protocol):
+    """A recording that holds what the server published."""
+
+    def messages(self) -> Iterator[str]:
+        """The JSON of each message, in order."""
 
 
 RecordingLike = Recording | str | PathLike[str]
@@ -84,7 +93,8 @@ def open_recording(file: RecordingLike) -> Recording:
         with path.open("rb") as opened:
             head = opened.read(_HEAD_BYTES)
     except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}.") from error
+        advice = conversion_advice(path) if path.is_dir() else None
+        raise UserError(advice or f"cannot read {path}: {error.strerror}.") from error
     if not head:
         raise UserError(f"{path} is empty.")
     found = next((each for each in _formats() if each.recognises(path, head)), None)
@@ -107,6 +117,8 @@ def open_recording(file: RecordingLike) -> Recording:
 
 
 def unknown_format(path: Path) -> UserError:
+    if advice := conversion_advice(path):
+        return UserError(advice)
     known = listing(each.title for each in _formats())
     return UserError(f"{path} is not a recording in a known format ({known}).")
 

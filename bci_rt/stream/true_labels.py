@@ -11,6 +11,7 @@ from bci_rt.errors import UserError, listing
 from bci_rt.settings import read_text
 from bci_rt.stream.labels import GRAZ_CUES, UNKNOWN_CUE, label_text
 from bci_rt.stream.types import Marker
+from bci_rt.text import name_key
 
 _CODE_OF = {
     key: code for n, (code, name) in enumerate(GRAZ_CUES.items(), 1) for key in (str(n), code, name)
@@ -41,7 +42,7 @@ def _file_for(path: Path, given: Sequence[Path]) -> Path:
     files = [
         each for each in files if each.suffix.casefold() != path.suffix.casefold() or each in given
     ]
-    namesakes = [each for each in files if path.stem.casefold() in each.stem.casefold()]
+    namesakes = [each for each in files if name_key(path.stem) in name_key(each.stem)]
     if len(found := namesakes or files) != 1:
         raise UserError(
             f"cannot tell which of {listing(each.name for each in found)} has the labels of "

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,24 +11,29 @@ from typing import IO
 import numpy as np
 
 from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.stream.labels import label_text
-from bci_rt.stream.limits import check_channels, check_unpacked
+from bci_rt.stream.limits import check_channels, check_rate, check_unpacked
 from bci_rt.stream.reading import ReadOptions
 from bci_rt.stream.recording import FileFormat
-from bci_rt.stream.types import Marker, StreamSpec
+from bci_rt.stream.types import FloatArray, StreamSpec
+from bci_rt.text import name_key
+from bci_rt_drivers.formats.array_events import ArrayEvents
 from bci_rt_drivers.formats.eeglab import is_eeglab
 from bci_rt_drivers.formats.matlab import MAGIC, read_matlab
+from bci_rt_drivers.formats.stamps import find_breaks
 from bci_rt_drivers.formats.stored import StoredRecording
-from bci_rt_drivers.formats.tables.columns import channels_of, voltage_scale
+from bci_rt_drivers.formats.tables.clock import in_seconds, rate_of
+from bci_rt_drivers.formats.tables.columns import channels_of, is_rising, voltage_scale
 
 logger = logging.getLogger(__name__)
 
 Arrays = Mapping[str, np.ndarray]
 
 _NPY = b"\x93NUMPY"
-_RATES = ("fs", "srate", "sfreq", "rate", "rate_hz", "sampling_rate", "samplerate", "sample_rate")
-_NAMES = ("ch_names", "channels", "channel_names", "channames", "clab", "chanlabels")
-_TRIGGERS = ("trig", "trigger", "triggers", "stim", "marker", "markers", "events")
+# These are matched in any letter case, with or without underscores.
+_RATES = re.compile(r"fs|srate|sfreq|rate(hz)?|(sampling|sample)(rate|freq|frequency)(hz)?")
+_NAMES = re.compile(r"channels|electrodes|clab|(ch|chan|channel|electrode)(names|labels)")
+_TIMES = re.compile(r"t|(sample)?time(s|stamps?)?")
+_TRIGGERS = re.compile(r"trig|(trigger|stim|marker)s?|events")
 _SIGNAL_IS_LARGER = 8
 _SHOWN = 12
 
@@ -43,45 +49,58 @@ def _read(path: Path, options: ReadOptions) -> StoredRecording:
     # Its rate, names and events are looked for beside it first.
     folder = name[: name.rfind(".") + 1]
     near = {k.removeprefix(folder): v for k, v in arrays.items() if k.startswith(folder)}
-    near = {key.casefold(): value for key, value in {**arrays, **near}.items()}
-    stored_names = next(
-        (
-            near[k].tolist()
-            for k in _NAMES
-            if k in near and near[k].dtype.kind == "U" and near[k].ndim == 1
-        ),
-        None,
-    )
+    near = {name_key(key): value for key, value in {**arrays, **near}.items()}
+    texts = (each for each in _called(near, _NAMES).values() if each.dtype.kind == "U")
+    stored_names = next((each.ravel().tolist() for each in texts), None)
     samples, n_epochs = _by_sample(path, arrays[name], options.channels or stored_names)
     check_channels(path.name, samples.shape[1])
-    rate_hz = options.rate_hz or next(
-        (float(near[k].item()) for k in _RATES if _is_number(near.get(k))), None
-    )
-    if rate_hz is None:
-        raise UserError(f"{path} does not say its sampling rate. Give it with --rate.")
+    rate_hz, stamps = _timing(path, near, len(samples), options.rate_hz)
     names = stored_names if stored_names and len(stored_names) == samples.shape[1] else None
     channels = channels_of(path.name, names, samples[:5000].astype(np.float64), options)
     length = len(samples) // n_epochs
+    seams = dict.fromkeys(range(length, len(samples), length), 0)
     recording = StoredRecording(
         StreamSpec(path.name, rate_hz, channels),
         len(samples),
         lambda start, stop: samples[start:stop].astype(np.float64),
         voltage_scale(channels, options.microvolts_per_unit or 1.0),
         options.unit is not None,
-        dict.fromkeys(range(length, len(samples), length), 0),
+        seams or find_breaks(path.name, rate_hz, stamps),
     )
     recording.is_named = True
-    wanted = options.events or [key for key in _TRIGGERS if key in near][:1]
-    found = [_named(path, near, each.casefold(), "--events") for each in wanted]
-    first = 1 if path.suffix.lower() == ".mat" else 0
-    onsets = _onsets(path, found, len(samples), n_epochs, first) if found else []
-    if not found and (
-        others := [k for k, v in arrays.items() if v.size > 1 and k != name and v.dtype.kind != "U"]
-    ):
+    if wanted := [*map(name_key, options.events)] or [*_called(near, _TRIGGERS)][:1]:
+        found = [_named(path, near, each, "--events") for each in wanted]
+        # MATLAB counts samples from 1.
+        events = ArrayEvents(recording, stamps, n_epochs, int(path.suffix.lower() == ".mat"))
+        return recording.take_events(events.read(wanted[0], found))
+    if others := [k for k, v in arrays.items() if v.size > 1 and k != name and v.dtype.kind != "U"]:
         logger.info(
             "%s also has %s. --events names those that hold events.", path.name, listing(others, 6)
         )
-    return recording.take_events([Marker(at / rate_hz, label) for at, label in onsets])
+    return recording.take_events([])
+
+
+def _called(arrays: Arrays, pattern: re.Pattern[str]) -> Arrays:
+    return {k: v for k, v in arrays.items() if pattern.fullmatch(k.casefold().replace("_", ""))}
+
+
+def _timing(
+    path: Path, arrays: Arrays, n_samples: int, given_hz: float | None
+) -> tuple[float, FloatArray | None]:
+    """The rate, and each sample's time in seconds if an array has those."""
+    stated = (float(each.item()) for each in _called(arrays, _RATES).values() if _is_number(each))
+    rate_hz, stamps = given_hz or next(stated, None), None
+    if rate_hz is not None:
+        check_rate(path.name, rate_hz)
+    for key, times in _called(arrays, _TIMES).items():
+        if stamps is None and times.size == n_samples and times.dtype.kind in "fiu":
+            column = times.ravel().astype(np.float64)
+            stamps = in_seconds(path.name, column, key, rate_hz) if is_rising(column) else None
+    if rate_hz is not None:
+        return rate_hz, stamps
+    if stamps is None:
+        raise UserError(f"{path} does not say its sampling rate. Give it with --rate.")
+    return rate_of(path.name, stamps), stamps
 
 
 def _load(path: Path) -> Arrays:
@@ -119,8 +138,8 @@ def _read_npy(path: Path, file: IO[bytes], n_bytes: int) -> np.ndarray:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def _is_number(array: np.ndarray | None) -> bool:
-    return array is not None and array.size == 1 and array.dtype.kind in "fiu"
+def _is_number(array: np.ndarray) -> bool:
+    return array.size == 1 and array.dtype.kind in "fiu"
 
 
 def _described(arrays: Arrays) -> str:
@@ -141,9 +160,11 @@ def _named(path: Path, arrays: Arrays, name: str, flag: str) -> np.ndarray:
 def _signal_name(path: Path, arrays: Arrays, wanted: str | None) -> str:
     numeric = {k: v for k, v in arrays.items() if v.dtype.kind in "fiu" and v.ndim and v.size > 1}
     if wanted is not None:
-        wanted = next((key for key in numeric if key.casefold() == wanted.casefold()), wanted)
+        wanted = next((key for key in numeric if name_key(key) == name_key(wanted)), wanted)
         _named(path, numeric, wanted, "--variable")
         return wanted
+    others = {*_called(numeric, _TIMES), *_called(numeric, _TRIGGERS)}
+    numeric = {key: value for key, value in numeric.items() if key not in others} or numeric
     tables = {key: value for key, value in numeric.items() if value.ndim > 1} or numeric
     largest = max((each.size for each in tables.values()), default=0)
     large = {key: each for key, each in tables.items() if each.size * _SIGNAL_IS_LARGER > largest}
@@ -176,29 +197,6 @@ def _by_sample(
             *epochs.shape,
         )
     return epochs.reshape(-1, epochs.shape[2]), len(epochs)
-
-
-def _onsets(
-    path: Path, found: Sequence[np.ndarray], n_samples: int, n_epochs: int, first: int
-) -> list[tuple[float, str]]:
-    """MATLAB counts samples from 1, which is `first`."""
-    one, *more = (each.squeeze() for each in found)
-    if not more and one.ndim == 2 and one.shape[1] in (2, 3) and len(one) < n_samples:
-        one, more = one[:, 0], [one[:, -1]]
-    labels = [label_text(each) for each in (more[0] if more else one).ravel().tolist()]
-    if len(more) == 1 and one.size == len(labels) and one.dtype.kind in "fiu":
-        if not np.any(one % 1):
-            return list(zip((one.ravel().astype(float) - first).tolist(), labels, strict=True))
-    elif not more and len(labels) == n_epochs > 1:
-        return [(n * n_samples // n_epochs, label) for n, label in enumerate(labels)]
-    elif not more and len(labels) == n_samples:
-        changes = zip(range(n_samples), labels, ["", *labels], strict=False)
-        return [(n, now) for n, now, last in changes if now not in (last, "", "0", "nan", "False")]
-    raise UserError(
-        f"the events of {path.name} must be a code for each of its {n_samples} samples, a "
-        "label for each epoch, a table of sample numbers and codes, or two arrays, as in "
-        "--events pos,labels."
-    )
 
 
 ARRAYS = FileFormat.with_options("MATLAB, NumPy", _recognises, _read)

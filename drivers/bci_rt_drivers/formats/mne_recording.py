@@ -18,6 +18,7 @@ from bci_rt.stream.labels import label_text
 from bci_rt.stream.limits import check_channels
 from bci_rt.stream.reading import ReadOptions
 from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
+from bci_rt.text import name_key
 from bci_rt_drivers.formats.bids import sidecar_events, sidecar_types
 from bci_rt_drivers.formats.spool import Scratch
 from bci_rt_drivers.formats.stored import StoredRecording
@@ -38,6 +39,11 @@ def reading(path: Path) -> Iterator[None]:
             yield
     except UserError:
         raise
+    except NotImplementedError as error:
+        raise UserError(
+            f"{path} uses a part of its format that cannot be read ({error}). Export it as EDF "
+            "from the program that wrote it."
+        ) from error
     except Exception as error:  # MNE's readers fail on damaged files in many different ways.
         reason = str(error).strip() or type(error).__name__
         raise UserError(f"cannot read {path}, which is damaged or incomplete: {reason}") from error
@@ -109,10 +115,10 @@ def from_raw(
 def _with_triggers(
     path: Path, names: Sequence[str], types: Sequence[str], wanted: Sequence[str]
 ) -> list[str]:
-    keys = [name.casefold() for name in names]
-    if missing := [name for name in wanted if name.casefold() not in keys]:
+    keys = [name_key(name) for name in names]
+    if missing := [name for name in wanted if name_key(name) not in keys]:
         raise UserError(f"--events is '{missing[0]}', but {path.name} has {listing(names)}.")
-    triggers = {name.casefold() for name in wanted}
+    triggers = {name_key(name) for name in wanted}
     return ["stim" if key in triggers else kind for key, kind in zip(keys, types, strict=True)]
 
 

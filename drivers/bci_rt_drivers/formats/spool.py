@@ -28,7 +28,8 @@ class Scratch:
                 make(file.resolve(), self.path / name)
             except OSError:
                 continue
-            return self.path / name
+            if (self.path / name).exists():
+                return self.path / name
         raise no_room(file.name)
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -43,6 +43,9 @@ _NO_SIGNAL = re.compile(
     r"|^unnamed|^[xyz]$|^(pm|pow|mc|fe)\.|^(delta|theta|alpha|beta|gamma|hsi)_|headband|^$"
     r"|\baux\b|rawcq"
 )
+_CUES = re.compile(
+    r"\b(direction|target|cue|task|state|action|command|movement|stimulation)s?\b|^y$"
+)
 _FEW_CODES = 16
 
 
@@ -64,6 +67,24 @@ def is_rising(values: FloatArray) -> bool:
     return bool(np.mean(steps > 0) > 0.005 and steps.sum() > 0)
 
 
+def is_time(folded: str, values: FloatArray) -> bool:
+    """By its name, unless it goes up and down as a signal does: `Time course` is no clock."""
+    steps = np.diff(values[np.isfinite(values)])
+    wavers = len(steps) >= 20 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.3
+    return TIME.match(folded) is not None and not wavers
+
+
+def may_hold_cues(folded: str | None, values: FloatArray) -> bool:
+    """Whether a column that is not named like events has text, or a few codes that are held."""
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return folded is None or not _is_bookkeeping(folded)
+    if folded is None:
+        return type_by_content(values) == "stim"
+    has_codes = not np.any(known % 1) and len(np.unique(known)) <= _FEW_CODES
+    return has_codes and _CUES.search(folded.replace("_", " ")) is not None
+
+
 def type_by_content(values: FloatArray) -> str:
     known = values[np.isfinite(values)]
     if (
@@ -81,9 +102,16 @@ def type_by_content(values: FloatArray) -> str:
 
 
 def channels_of(
-    file: str, names: Sequence[str] | None, sample: FloatArray, options: ReadOptions
+    file: str,
+    names: Sequence[str] | None,
+    sample: FloatArray,
+    options: ReadOptions,
+    signal: Container[int] = (),
 ) -> tuple[Channel, ...]:
-    """`sample` is some rows. What has been guessed is said, unless the user names the channels."""
+    """`sample` is some rows. What has been guessed is said, unless the user names the channels.
+
+    The columns in `signal` are known to be the amplifier's channels, whatever their names.
+    """
     guesses = [type_by_content(column) for column in sample.T]
     told = options.channels
     if names is None and told is not None and len(told) == len(guesses):
@@ -97,7 +125,7 @@ def channels_of(
         places = [str(n) for n, each in enumerate(channels, 1) if each.type == "eeg"]
         doubt = f"{file} has no channel names, and columns {listing(places)} are taken for EEG."
     else:
-        channels, left_out = _by_names(names, guesses)
+        channels, left_out = _by_names(names, guesses, sample, signal)
         doubt = f"not taken for EEG in {file}: {listing(left_out, 8)}." * bool(left_out)
     spec = StreamSpec(file, 1.0, tuple(channels))
     if told is not None:
@@ -129,14 +157,22 @@ def _is_bookkeeping(folded: str) -> bool:
     )
 
 
-def _by_names(headers: Sequence[str], guesses: Sequence[str]) -> tuple[list[Channel], list[str]]:
+def _by_names(
+    headers: Sequence[str], guesses: Sequence[str], sample: FloatArray, signal: Container[int]
+) -> tuple[list[Channel], list[str]]:
     """Beside columns that are named like EEG, one that is named otherwise is something else."""
     names, units = zip(*map(name_and_unit, headers), strict=True)
     types = ["eeg" if is_electrode(name) else _type_of_told(name) for name in names]
     is_like = [
-        bool(is_electrode(name) or _LIKE_A_CHANNEL.match(name) or parse_unit(unit) == 1)
+        bool(is_electrode(name) or _LIKE_A_CHANNEL.match(name) or parse_unit(unit) in (1, 1e-3))
         for name, unit in zip(names, units, strict=True)
     ]
+    for column, name in enumerate(names):
+        if TIME.match(name.casefold()) and not is_time(name.casefold(), sample[:, column]):
+            types[column] = "eeg"
+        elif column in signal:
+            types[column] = channel_type(name)
+        is_like[column] |= column in signal
     has_such = any(like and kind == "eeg" for like, kind in zip(is_like, types, strict=True))
     left_out = []
     for column, (name, guess) in enumerate(zip(names, guesses, strict=True)):

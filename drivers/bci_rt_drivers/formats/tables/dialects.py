@@ -12,6 +12,7 @@ from bci_rt.stream.reading import ReadOptions
 from bci_rt.stream.types import FloatArray
 from bci_rt_drivers.formats.stamps import counter_step, measured_rate
 from bci_rt_drivers.formats.tables.columns import is_rising
+from bci_rt_drivers.formats.tables.enobio import EasyColumns, easy_columns
 from bci_rt_drivers.formats.tables.layout import Layout
 
 logger = logging.getLogger(__name__)
@@ -39,11 +40,16 @@ _EPOC_COLUMNS = 22
 
 @dataclass(frozen=True)
 class Dialect:
-    """`guess` is told to the user, if the rate is only that of a device that it looks like."""
+    """`guess` is told to the user, if the rate is only that of a device that it looks like.
+
+    `signal` has the columns that are channels by their place, whatever they are called.
+    """
 
     names: list[str] | None
     rate_hz: float | None = None
     guess: str | None = None
+    signal: range = range(0)
+    is_unit_sure: bool = False
 
 
 def find_dialect(layout: Layout, sample: FloatArray, options: ReadOptions) -> Dialect:
@@ -54,6 +60,11 @@ def find_dialect(layout: Layout, sample: FloatArray, options: ReadOptions) -> Di
     folded = [name.casefold() for name in names or ()]
     if "sampling rate" in folded and np.isfinite(first := sample[0, folded.index("sampling rate")]):
         return Dialect(names, float(first))
+    if folded[1:2] == ["epoch"] and re.match(r"time:[\d.,]+ ?hz", folded[0]):
+        end = folded.index("event id") if "event id" in folded else len(folded)
+        return Dialect(names, rate_hz, signal=range(2, end))
+    if names is None and (easy := easy_columns(layout.path, sample)):
+        return _enobio(layout, easy)
     if "validation indicator" in folded and not rate_hz:
         return Dialect(names, 250.0, "a Unicorn's export, at 250 Hz")
     if labels := re.search(r"labels:([^,;\n]+)", above, re.IGNORECASE):
@@ -63,6 +74,16 @@ def find_dialect(layout: Layout, sample: FloatArray, options: ReadOptions) -> Di
     if names is not None or len(options.channels or ()) == layout.width:
         return Dialect(names, rate_hz)
     return _brainflow(layout, sample) or _epoc(sample) or Dialect(None, rate_hz)
+
+
+def _enobio(layout: Layout, easy: EasyColumns) -> Dialect:
+    if layout.path.suffix.casefold() != ".easy":
+        logger.warning(
+            "%s is taken for an Enobio's .easy file, in nanovolts. If it is not, give --unit and "
+            "--channels.",
+            layout.path.name,
+        )
+    return Dialect(easy.names, easy.rate_hz, is_unit_sure=True)
 
 
 def _openbci_names(above: str, sample: FloatArray) -> list[str]:
@@ -75,8 +96,10 @@ def _openbci_names(above: str, sample: FloatArray) -> list[str]:
     n_eeg = min(int(stated[1]) if stated else next(fitting, width), width - 1)
     names = ["Sample Index", *(f"EXG Channel {n}" for n in range(n_eeg))]
     names += [f"Accel Channel {n}" if n < 3 else "Other" for n in range(width - len(names))]
-    if width > n_eeg + 1 and np.all(np.nan_to_num(sample[:, -1], nan=np.inf) > _UNIX_S[0]):
-        names[-1] = "Timestamp"
+    # The time comes last: as a number, as text, or as both in either order.
+    for column in range(max(n_eeg + 1, width - 2), width):
+        if np.all(np.nan_to_num(sample[:, column], nan=np.inf) > _UNIX_S[0]):
+            names[column] = "Timestamp"
     return names
 
 

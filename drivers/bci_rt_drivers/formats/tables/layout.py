@@ -14,13 +14,14 @@ from bci_rt.errors import UserError
 from bci_rt.stream.limits import MOST_LINE_CHARACTERS, check_channels
 from bci_rt.stream.units import parse_unit
 from bci_rt.text import WINDOWS_TOO, as_typed, unicode_encoding
-from bci_rt_drivers.formats.tables.cells import is_number
+from bci_rt_drivers.formats.tables.cells import is_number, to_number
 
 logger = logging.getLogger(__name__)
 
 # None is any run of spaces. Of two that fit equally well, the earlier one is taken.
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _LINES_LOOKED_AT, _ROWS_JUDGED = 400, 40
+_UNIX_S = 1e9
 # A spreadsheet's #REF! or #N/A is none.
 _COMMENT = re.compile(r"%|//|#(?![A-Z/0]+[!?]$|N/A$)")
 _TIME_UNIT = re.compile(r"[\[(]?(s|ms|sec|seconds|-|g|count|)[\])]?", re.IGNORECASE)
@@ -98,9 +99,9 @@ def find_layout(path: Path, encoding: str | None) -> Layout | None:
     names = _header(above, width)
     if names is None and _is_numbering(rows[first]):
         names, first = None, first + 1
-    return Layout(
-        path, encoding, separator, first, len(names or ()) or width, names, "".join(lines[:first])
-    )
+    preamble = "".join(lines[:first])
+    first += _is_placeholder(rows[first:], preamble)
+    return Layout(path, encoding, separator, first, len(names or ()) or width, names, preamble)
 
 
 def _split(lines: Iterable[str], separator: str | None) -> Iterator[tuple[int, list[str]]]:
@@ -164,7 +165,7 @@ def _header(above: list[list[str]], width: int) -> list[str] | None:
     if earlier and is_units and len(earlier[-1]) >= max(len(last), width) and len(last) > 1:
         units = [*last, *[""] * len(earlier[-1])]
         last = [
-            f"{name} ({u.strip('[]()')})" if u else name
+            f"{name} ({u.strip('[]()')})" if u.strip("[]()-") else name
             for name, u in zip(earlier[-1], units, strict=False)
         ]
     if (
@@ -174,6 +175,15 @@ def _header(above: list[list[str]], width: int) -> list[str] | None:
     ):
         return None
     return [as_typed(name.lstrip("#% ")) for name in last]
+
+
+def _is_placeholder(rows: Sequence[list[str]], preamble: str) -> bool:
+    """OpenBCI's GUI starts with a row of zeros. Elsewhere, a Unix time of 0 gives one away."""
+    filled = (row for row in rows if any(row))
+    first, second = ([to_number(cell) or 0.0 for cell in next(filled, [])] for _ in range(2))
+    if not second or any(abs(value) > 0 for value in first):
+        return False
+    return "openbci" in preamble.casefold() or any(value > _UNIX_S for value in second)
 
 
 def _is_numbering(cells: Sequence[str]) -> bool:

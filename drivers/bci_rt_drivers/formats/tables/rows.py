@@ -17,6 +17,8 @@ from bci_rt_drivers.formats.tables.layout import Layout
 logger = logging.getLogger(__name__)
 
 _CELLS_AT_A_TIME = 1 << 18
+# What a spreadsheet's row of results has where the time should be.
+_SUMMARIES = {"total", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,9 @@ class Rows:
 
     def _sample(self, line: int, cells: list[str]) -> list[list[str]]:
         cells += [""] * (self._layout.width - len(cells))
+        if self._roles.time is not None and cells[self._roles.time].casefold() in _SUMMARIES:
+            self._skipped.append(line)
+            return []
         is_sample = any(is_number(cells[column]) for column in self._roles.signal)
         is_text = not is_sample and not any(map(is_number, cells)) and not self._has_time(cells)
         if is_text or (
