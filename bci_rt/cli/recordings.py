@@ -97,13 +97,13 @@ def export(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="A .edf, .fif or .csv, or a BIDS folder."
+            "--output", "-o", metavar="OUT", help="A .edf, .fif, .csv or .jsonl, or a BIDS folder."
         ),
     ],
     file_format: Annotated[
         str | None,
         typer.Option(
-            "--format", metavar="NAME", help="edf, fif, csv or bids.", show_default="OUT's"
+            "--format", metavar="NAME", help="edf, fif, csv, bids or jsonl.", show_default="OUT's"
         ),
     ] = None,
     subject: Annotated[str, typer.Option(metavar="LABEL", help="For BIDS.")] = "01",
@@ -112,7 +112,7 @@ def export(
     run: Annotated[int | None, typer.Option(metavar="N", min=0, help="For BIDS.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace what is there.")] = False,
 ) -> None:
-    """Write a recording, with its events, as EDF+, FIF, CSV or BIDS.
+    """Write a recording, with its events, as EDF+, FIF, CSV or BIDS; or its messages as JSON Lines.
 
     Example: bci-rt export run1.xdf -o run1.edf
     """

@@ -1,4 +1,4 @@
-"""`export`: a recording as EDF+, FIF, CSV or BIDS, with its events."""
+"""`export`: a recording as EDF+, FIF, CSV or BIDS, with its events; or its messages."""
 
 import re
 import shutil
@@ -8,13 +8,14 @@ from os import PathLike
 from pathlib import Path
 
 from bci_rt.errors import UserError, listing
-from bci_rt.offline.writers import write_bids, write_csv, write_edf, write_fif
+from bci_rt.offline.writers import write_bids, write_csv, write_edf, write_fif, write_messages
 from bci_rt.stream.recording import Recording, RecordingLike, open_recording
 
 _WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     "edf": write_edf,
     "fif": write_fif,
     "csv": write_csv,
+    "jsonl": write_messages,
 }
 _BIDS = "bids"
 
@@ -40,7 +41,7 @@ def export(
     if kind not in (*_WRITERS, _BIDS):
         raise UserError(
             f"cannot tell what to write as '{file_format or path.name}'. End the name in .edf, "
-            f".fif or .csv, or give --format: {listing((*_WRITERS, _BIDS))}."
+            f".fif, .csv or .jsonl, or give --format: {listing((*_WRITERS, _BIDS))}."
         )
     if not path.parent.is_dir() or (path.exists() and path.is_dir() != (kind == _BIDS)):
         what = "a folder" if kind == _BIDS else "a file"

@@ -16,7 +16,7 @@ import numpy as np
 from bci_rt.errors import UserError, listing
 from bci_rt.offline.joined import SEAM, Joined
 from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, is_electrode
-from bci_rt.stream.recording import Recording
+from bci_rt.stream.recording import Published, Recording
 from bci_rt.stream.types import Block, Channel, FloatArray, Marker
 from bci_rt.text import inert
 
@@ -56,6 +56,17 @@ def write_csv(recording: Recording, path: Path) -> None:
                 cells = [cell for each in here for cell in (inert(each.label), each.duration_s)]
                 cells += [""] * (2 * n_columns - len(cells))
                 writer.writerow([round(time, 9), *(f"{value:.12g}" for value in values), *cells])
+
+
+def write_messages(recording: Recording, path: Path) -> None:
+    """What the server published during a run, as JSON Lines."""
+    if not isinstance(recording, Published):
+        raise UserError(
+            f"'{recording.spec.name}' holds no messages. They are in the recordings of "
+            "`serve --record`, when those are read without --rate or --channels."
+        )
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(f"{line}\n" for line in recording.messages())
 
 
 def write_fif(recording: Recording, path: Path) -> None:

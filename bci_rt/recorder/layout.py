@@ -2,7 +2,8 @@
 
 import json
 import socket
-from collections.abc import Iterable, Mapping, Sequence
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -17,13 +18,19 @@ from bci_rt.transports.lsl_outlets import bandpower_channels, bandpower_row, cha
 
 Entry = tuple[Block | Gap | Marker | Message, float]
 
+_ENCODERS: dict[str, Callable[[int, Any, Any], bytes]] = {
+    "double64": xdf.number_samples,
+    "string": xdf.text_samples,
+    "int32": xdf.packed_samples,
+}
+
 
 @dataclass
 class _Stream:
     number: int
     kind: str
     channels: Sequence[Channel]
-    is_text: bool = False
+    value_type: str = "double64"
     rate_hz: float = 0.0
     times: list[Any] = field(default_factory=list)
     values: list[Any] = field(default_factory=list)
@@ -53,14 +60,16 @@ class Layout:
         self._streams: dict[str, _Stream] = {}
         self._n_samples = self._n_markers = 0
         self._add("eeg", "EEG", run.stream.channels, rate_hz=run.stream.rate_hz)
-        self._add("markers", "Markers", ["label"], is_text=True)
+        self._add("markers", "Markers", ["label"], value_type="string")
         self._add("durations", "Durations", ["marker", "duration_s"])
         self._add("gaps", "Gaps", ["sample", "n_lost"])
         self._add("backlog", "Backlog", ["sample", "n_samples"])
-        self._add("messages", "Messages", ["json"], is_text=True)
+        # Importers show every string sample as an event, and thousands would bury the cues.
+        packed = [f"json {number + 1}" for number in range(xdf.PACKED_CHANNELS)]
+        self._add("messages", "Messages", packed, value_type="int32")
         if run.classes:
             self._add("probabilities", "Probabilities", run.classes)
-            self._add("commands", "Commands", ["label"], is_text=True)
+            self._add("commands", "Commands", ["label"], value_type="string")
         if run.bands:
             self._add("bandpower", "BandPower", bandpower_channels(run.stream, run.bands))
         self.opening = self._headers()
@@ -84,17 +93,19 @@ class Layout:
         )
 
     def closing(self) -> bytes:
-        return b"".join(
-            xdf.stream_footer(
-                each.number,
-                {
-                    "first_timestamp": each.first_time,
-                    "last_timestamp": each.last_time,
-                    "sample_count": each.n_samples,
-                },
-            )
-            for each in self._streams.values()
-        )
+        return b"".join(map(self._footer, self._streams.values()))
+
+    def _footer(self, stream: _Stream) -> bytes:
+        # SigViewer starts its time axis at the earliest footer, even that of an empty stream.
+        signal = self._streams["eeg"]
+        start = signal.first_time if signal.n_samples else self._started
+        fields = {
+            "first_timestamp": stream.first_time if stream.n_samples else start,
+            "last_timestamp": stream.last_time if stream.n_samples else start,
+            "sample_count": stream.n_samples,
+            "clock_offsets": {"offset": {"time": self._started, "value": 0}},
+        }
+        return xdf.stream_footer(stream.number, fields)
 
     def _take_block(self, block: Block, now: float) -> None:
         if not len(block.times):
@@ -128,9 +139,10 @@ class Layout:
             times, values = np.concatenate(times), np.concatenate(values)
         if not stream.n_samples:
             stream.first_time = float(times[0])
-        stream.n_samples, stream.last_time = stream.n_samples + len(times), float(times[-1])
-        encode = xdf.text_samples if stream.is_text else xdf.number_samples
-        return encode(stream.number, times, values)
+        is_packed = stream.value_type == "int32"
+        stream.n_samples += sum(map(xdf.n_packed, values)) if is_packed else len(times)
+        stream.last_time = float(times[-1])
+        return _ENCODERS[stream.value_type](stream.number, times, values)
 
     def _add(self, role: str, kind: str, columns: Sequence[Channel | str], **traits: Any) -> None:
         channels = [Channel(each, "misc") if isinstance(each, str) else each for each in columns]
@@ -145,25 +157,29 @@ class Layout:
             "settings": json.dumps(run.settings),
             "model_sha256": list(run.model_hashes),
         }
-        started = datetime.now().astimezone().isoformat(timespec="seconds")
+        # LabRecorder's form, with no colon in the zone, is the one that MNELAB parses.
+        started = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
         chunks = [xdf.file_header({"datetime": started, "bci_rt": provenance})]
         for role, stream in self._streams.items():
             described: dict[str, Any] = {
                 "channels": {"channel": [channel_fields(each) for each in stream.channels]}
             }
             if stream.rate_hz:
-                # pyxdf would otherwise spread the time stamps evenly over the gaps.
-                described["synchronization"] = {"can_drop_samples": "true"}
+                # It does not declare `can_drop_samples`, on which MATLAB's load_xdf can hang.
                 described["bci_rt"] = provenance
             name = f"{run.rig}.{role}"
             fields = {
                 "name": name,
                 "type": stream.kind,
                 "channel_count": len(stream.channels),
-                "nominal_srate": stream.rate_hz,
-                "channel_format": "string" if stream.is_text else "double64",
+                "nominal_srate": xdf.decimal(stream.rate_hz),
+                "channel_format": stream.value_type,
                 "source_id": f"bci-rt:{socket.gethostname()}:{name}",
-                "created_at": self._started,
+                "version": xdf.decimal(1.1),
+                "created_at": xdf.decimal(self._started),
+                "uid": uuid.uuid4(),
+                "session_id": "default",
+                "hostname": socket.gethostname(),
                 "desc": described,
             }
             chunks.append(xdf.stream_header(stream.number, fields))

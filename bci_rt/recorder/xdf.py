@@ -12,7 +12,10 @@ from bci_rt.stream.types import FloatArray
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
 # The version of what bci-rt puts into such a file, which docs/recording.md describes.
-RECORDING_VERSION = 1
+RECORDING_VERSION = 2
+# Text that is no event is stored as numbers: so many 32-bit channels, of four bytes of UTF-8 each.
+PACKED_CHANNELS = 8
+PACKED_BYTES = 4 * PACKED_CHANNELS
 
 _BOUNDARY_ID = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _STAMP_BYTES = 8
@@ -21,6 +24,11 @@ _STAMP_BYTES = 8
 def sample_type(n_channels: int) -> np.dtype[np.void]:
     """A sample of doubles that has a time stamp."""
     return np.dtype([("stamp_bytes", "u1"), ("time", "<f8"), ("values", "<f8", (n_channels,))])
+
+
+def decimal(number: float) -> str:
+    """As liblsl writes one. Some readers know a marker stream by the very text of its rate."""
+    return f"{number:#.16g}"
 
 
 def file_header(fields: Mapping[str, Any]) -> bytes:
@@ -57,6 +65,22 @@ def text_samples(stream_id: int, times: Sequence[float], texts: Sequence[str]) -
         encoded = text.encode(errors="replace")
         parts += struct.pack("<Bd", _STAMP_BYTES, time), _count(len(encoded)), encoded
     return _chunk(SAMPLES, b"".join(parts))
+
+
+def packed_samples(stream_id: int, times: Sequence[float], lines: Sequence[str]) -> bytes:
+    """Lines of text as numbers. A line's later samples share the time stamp of its first."""
+    samples = []
+    for time, line in zip(times, lines, strict=True):
+        content = line.encode(errors="replace").ljust(n_packed(line) * PACKED_BYTES - 1) + b"\n"
+        stamp = struct.pack("<Bd", _STAMP_BYTES, time)
+        for start in range(0, len(content), PACKED_BYTES):
+            samples.append((b"\0" if start else stamp) + content[start : start + PACKED_BYTES])
+    return _chunk(SAMPLES, struct.pack("<I", stream_id) + _count(len(samples)) + b"".join(samples))
+
+
+def n_packed(line: str) -> int:
+    """How many samples a line takes, with its line feed."""
+    return len(line.encode(errors="replace")) // PACKED_BYTES + 1
 
 
 def _chunk(tag: int, content: bytes) -> bytes:

@@ -84,6 +84,20 @@ def texts(content: bytes) -> list[tuple[float, str]]:
     return found
 
 
+def packed_lines(content: bytes) -> list[str]:
+    """The lines of text that a chunk holds as numbers."""
+    parts = []
+    try:
+        n_samples, position = _count(content, 0)
+        for _ in range(n_samples):
+            start = position + 1 + content[position]
+            position = start + xdf.PACKED_BYTES
+            parts.append(content[start:position])
+    except (LookupError, struct.error):
+        raise CutShortError from None
+    return [line.rstrip().decode(errors="replace") for line in b"".join(parts).splitlines()]
+
+
 def _count(content: bytes, position: int) -> tuple[int, int]:
     """A number of varying width, and the position after it."""
     width = content[position]

@@ -12,6 +12,7 @@ from bci_rt.errors import UserError
 from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Marker
 from bci_rt_drivers.formats.xdf_chunks import CutShortError, numbers
 from bci_rt_drivers.formats.xdf_contents import Contents
+from bci_rt_drivers.formats.xdf_messages import read_messages
 
 _PIECE_S = 10.0
 _LONGEST_PAUSE_S = 86_400.0
@@ -62,6 +63,9 @@ class XdfRecording:
                 times = self._times(np.arange(start, stop))
                 yield Block(samples[start - first : stop - first], times, received)
             first = end
+
+    def messages(self) -> Iterator[str]:
+        return read_messages(self._path)
 
     def _pieces(self) -> Iterator[FloatArray]:
         """Whole chunks, so that no block of the live run is split between two pieces."""
