@@ -1,5 +1,6 @@
 import logging
 import re
+import sys
 import threading
 from contextlib import closing
 
@@ -9,9 +10,12 @@ import trustme
 
 import bci_rt
 from bci_rt import Gap, Marker, UserError
+from bci_rt_drivers.cortex.backoff import Backoff
 from bci_rt_drivers.cortex.credentials import load_credentials
+from bci_rt_drivers.cortex.flex import load_mappings
 from bci_rt_drivers.cortex.streams import CortexParser
 from bci_rt_drivers.emulators import cortex
+from bci_rt_drivers.emulators.flex import FlexEmulator
 from support.clients import MqttClient, serving
 from support.processes import free_port, wait_for
 from support.sources import emulated, only, opened, read_samples
@@ -138,3 +142,129 @@ def test_a_file_without_credentials_is_not_quoted(tmp_path):
     with pytest.raises(UserError, match="client_secret = ") as raised:
         load_credentials(tmp_path / "keys")
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("quota", "option", "n_drawn"), [(0, "", 2), (1, "", 1), (5, "&debit=3", 0), (0, "&debit=3", 3)]
+)
+def test_sessions_are_drawn_only_when_the_quota_is_empty(quota, option, n_drawn):
+    with emulated("emotiv") as (emulator, text):
+        emulator.quota, emulator.sessions_left = quota, 10
+        with closing(bci_rt.open_source(text + option)) as source:
+            read_samples(source, 8)
+            emulator.hang_up()
+            wait_for(lambda: isinstance(source.read(0.05), Gap), "the second session")
+    assert (10 - emulator.sessions_left, emulator.quota) == (n_drawn, quota + n_drawn - 2)
+
+
+def test_nothing_is_drawn_without_a_headset_or_against_the_option_and_an_empty_licence_is_named():
+    with emulated("emotiv") as (emulator, text):
+        emulator.sessions_left = 1
+        with pytest.raises(UserError, match="no connected headset"):
+            bci_rt.open_source(text.replace("emotiv", "emotiv:EPOCX-1", 1) + "&timeout_s=0.1")
+        with pytest.raises(UserError, match=r"-32019.*debit is not 0"):
+            bci_rt.open_source(text + "&debit=0")
+        assert emulator.sessions_left == 1
+        emulator.sessions_left = 0
+        with pytest.raises(UserError, match=r"-32019.*Check the licence"):
+            bci_rt.open_source(text)
+
+
+def test_a_reconnection_that_keeps_failing_does_not_drain_the_licence():
+    with opened("emotiv") as (emulator, source):
+        read_samples(source, 8)
+        emulator.has_licence, before = False, emulator.sessions_left
+        emulator.hang_up()
+        until = emulator.elapsed_s + 2
+        wait_for(lambda: source.read(0.05) is None and emulator.elapsed_s > until, "two seconds")
+        assert "-32016" in source.condition().problem
+    assert 1 <= before - emulator.sessions_left <= 3
+
+
+@pytest.mark.parametrize(
+    ("costs", "lasts_s", "waits_s"),
+    [
+        (False, None, [0.5, 1, 2, 4, 4, 4, 4, 4, 4]),
+        (True, None, [0.5, 1, 2, 4, 4, 8, 16, 32, 60]),
+        (True, 0, [0, 0.5, 1, 2, 4, 8, 16, 32, 60]),
+        (True, 60, [0] * 9),
+    ],
+    ids=["no headset", "refused", "drops out", "lasts"],
+)
+def test_the_waits_between_attempts(costs, lasts_s, waits_s):
+    now, found = 0.0, []
+    backoff = Backoff(lambda: now)
+    for _ in waits_s:
+        if costs:
+            backoff.note_session()
+        if lasts_s is None:
+            backoff.note_failure("no")
+        else:
+            backoff.note_success()
+        now = ended = now + (lasts_s or 0)
+        while True:
+            try:
+                backoff.check()
+                break
+            except UserError:
+                now += 0.25
+        found.append(now - ended)
+    assert found == waits_s
+
+
+def names_of(source):
+    return [source.spec.channels[column].name for column in source.spec.eeg_columns]
+
+
+def test_a_flex_needs_mappings_once_and_is_rewired_if_they_change():
+    with FlexEmulator(None, "dry8") as emulator:
+        bare = without("mappings", emulator.source)
+        with pytest.raises(UserError, match=r"is a Flex.*Launcher.*mappings=CMS:"):
+            bci_rt.open_source(bare)
+        with closing(bci_rt.open_source(emulator.source)) as source:
+            assert (names_of(source), emulator.mappings) == (emulator.names, emulator.wiring)
+        # It is connected now, as if by the Launcher, and must come back with the same wiring.
+        with closing(bci_rt.open_source(bare)) as source:
+            read_samples(source, 8)
+            emulator.unplug(0.1)
+            wait_for(lambda: isinstance(source.read(0.05), Gap), "the reconnection")
+            assert names_of(source) == emulator.names
+        with closing(bci_rt.open_source(bare + "&mappings=cms=f3,drl=f5,lb=o1,la=o2")) as source:
+            assert names_of(source) == ["O2", "O1"]
+            assert read_samples(source, 32)[1][:, :2].std(axis=0).min() > 1
+    with emulated("emotiv") as (_, text), pytest.raises(UserError, match="is no Flex"):
+        bci_rt.open_source(text + "&mappings=CMS:F3,DRL:F5,LA:C3")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"name": "mine", "mappings": {"CMS": "TP9", "DRL": "TP10",\n "LA": "FCz"}}',
+        "[mappings]\r\ncms = 'tp9'\r\nDRL = 'TP10'\r\nLA = 'FCZ' # LB = 'C3'",
+    ],
+)
+def test_mappings_in_a_file(tmp_path, content):
+    (tmp_path / "flex.txt").write_text(content, "utf-16")
+    assert load_mappings(str(tmp_path / "flex.txt")) == {"CMS": "TP9", "DRL": "TP10", "LA": "FCz"}
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("LA:C3", "needs CMS, DRL"),
+        ("CMS:F3,DRL:F5,C3:LA", "no connector C3"),
+        ("CMS:F3,DRL:F5,LA:C3,LB:c3", "C3 is given twice"),
+        ("CMS:F3,DRL:F5,LA:C3,la:C4", "LA is given twice"),
+        ("nowhere.json", "nowhere.json"),
+    ],
+)
+def test_wrong_mappings_are_explained(text, complaint):
+    with pytest.raises(UserError, match=complaint):
+        load_mappings(text)
+
+
+def test_on_macos_the_message_says_how_to_give_the_root_certificate(monkeypatch):
+    with emulated("emotiv") as (_, text), monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "darwin")
+        with pytest.raises(UserError, match=r"macOS.*keychain.*cortex-example.*ca_file=rootCA"):
+            bci_rt.open_source(without("ca_file", text))

@@ -11,18 +11,20 @@ from pydantic import Field, field_validator
 
 from bci_rt.device.packets import Packets
 from bci_rt.device.source import DeviceOptions, DeviceSource
-from bci_rt.errors import UserError, listing
+from bci_rt.errors import UserError
 from bci_rt.stream.source import Condition
 from bci_rt.stream.types import Marker, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt_drivers.cortex.backoff import Backoff
 from bci_rt_drivers.cortex.credentials import Credentials, load_credentials
-from bci_rt_drivers.cortex.rpc import LICENCE_ADVICE, CortexLink
+from bci_rt_drivers.cortex.flex import load_mappings
+from bci_rt_drivers.cortex.headset import Wanted, connect_headset
+from bci_rt_drivers.cortex.rpc import LICENCE_ADVICE, NO_SESSIONS, CortexLink, RefusalError
 from bci_rt_drivers.cortex.streams import CortexParser
 
 logger = logging.getLogger(__name__)
 
 _ASK_EVERY_S = 0.25
-_RESCAN_S = 20.0
 _MOST_AT_ONCE = 256
 _OTHER_CLOCK_S = 0.5
 _ENDINGS = {
@@ -38,7 +40,10 @@ class EmotivOptions(DeviceOptions):
     ca_file: Path | None = None
     credentials: Path | None = None
     motion: bool = True
-    debit: int = Field(default=0, ge=0)
+    debit: int = Field(default=1, ge=0)
+    """How many sessions to draw from the licence when this computer has none."""
+    mappings: str = ""
+    """A Flex's connectors and their sites, or a file with them."""
     timeout_s: float = Field(default=30.0, gt=0)
     # Each new session may count against the licence, and Cortex itself reports a lost headset.
     reconnect_s: float = Field(default=5.0, gt=0)
@@ -54,27 +59,37 @@ class EmotivOptions(DeviceOptions):
 def open_source(argument: str, options: Mapping[str, str]) -> DeviceSource:
     settings = EmotivOptions.parse(options, "source 'emotiv'")
     credentials = load_credentials(settings.credentials)
-    headset = argument.strip()
+    wanted = Wanted(argument.strip(), load_mappings(settings.mappings) if settings.mappings else {})
+    backoff = Backoff()
 
     def connect() -> Emotiv:
-        nonlocal headset, settings
-        device = Emotiv(headset, credentials, settings)
-        # A reconnection takes neither another person's headset nor more of the licence's sessions.
-        headset, settings = device.spec.name, settings.model_copy(update={"debit": 0})
+        nonlocal settings
+        backoff.check()
+        try:
+            device = Emotiv(wanted, credentials, settings, backoff)
+        except (OSError, UserError) as error:
+            backoff.note_failure(str(error))
+            raise
+        backoff.note_success()
+        # A reconnection draws only the one session that it needs.
+        settings = settings.model_copy(update={"debit": min(settings.debit, 1)})
         return device
 
     return DeviceSource(connect, settings)
 
 
 class Emotiv:
-    def __init__(self, headset_id: str, credentials: Credentials, options: EmotivOptions) -> None:
+    def __init__(
+        self, wanted: Wanted, credentials: Credentials, options: EmotivOptions, backoff: Backoff
+    ) -> None:
         secrets = [credentials.client_secret, credentials.client_id, credentials.licence]
         self._link = CortexLink(options.url, options.ca_file, secrets)
+        self._credentials, self._backoff = credentials, backoff
         self._deadline = time.monotonic() + options.timeout_s
         with ExitStack() as undo:
             undo.callback(self._link.close)
             try:
-                self._start_session(headset_id, credentials, options, undo)
+                self._start_session(wanted, options, undo)
             except (AttributeError, LookupError, TypeError, ValueError) as error:
                 raise UserError(
                     f"Cortex gave an answer of an unknown form ({type(error).__name__}). Update "
@@ -139,15 +154,22 @@ class Emotiv:
                 (text for code, text in _ENDINGS.items() if code == warning.get("code")), None
             )
 
-    def _start_session(
-        self, headset_id: str, credentials: Credentials, options: EmotivOptions, undo: ExitStack
-    ) -> None:
-        token = self._authorise(credentials, options.debit)
-        headset = self._connect_headset(headset_id)
-        session = self._link.call(
-            "createSession", cortexToken=token, headset=headset["id"], status="active"
-        )
-        self._session = {"cortexToken": token, "session": session["id"]}
+    def _start_session(self, wanted: Wanted, options: EmotivOptions, undo: ExitStack) -> None:
+        self._await_approval()
+        token = self._authorise(debit=0)
+        headset = connect_headset(self._link, wanted, self._pause)
+        self._backoff.note_session()
+        try:
+            self._create_session(token, headset["id"])
+        except RefusalError as error:
+            # A computer's quota starts at 0. What is drawn cannot be given back, so it is drawn
+            # only now that there is a headset to use it on.
+            if error.code != NO_SESSIONS or not options.debit:
+                raise
+            self._create_session(self._authorise(options.debit), headset["id"])
+            logger.info(
+                "this computer had no sessions left: drew %d from the licence.", options.debit
+            )
         undo.callback(self._end_session)
         has_motion = options.motion and headset["settings"].get("memsRate") != 0
         streams = ["eeg", "dev", "mot"] if has_motion else ["eeg", "dev"]
@@ -166,41 +188,28 @@ class Emotiv:
         rate_hz = float(headset["settings"]["eegRate"])
         self.spec = StreamSpec(headset["id"], rate_hz, self._parser.channels)
 
-    def _authorise(self, credentials: Credentials, debit: int) -> str:
-        application = {"clientId": credentials.client_id, "clientSecret": credentials.client_secret}
-        if not self._link.call("requestAccess", **application)["accessGranted"]:
+    def _create_session(self, token: str, headset_id: str) -> None:
+        session = self._link.call(
+            "createSession", cortexToken=token, headset=headset_id, status="active"
+        )
+        self._session = {"cortexToken": token, "session": session["id"]}
+
+    def _application(self) -> dict[str, str]:
+        credentials = self._credentials
+        return {"clientId": credentials.client_id, "clientSecret": credentials.client_secret}
+
+    def _await_approval(self) -> None:
+        if not self._link.call("requestAccess", **self._application())["accessGranted"]:
             logger.info("approve this application in EMOTIV Launcher.")
-            while not self._link.call("hasAccessRight", **application)["accessGranted"]:
+            while not self._link.call("hasAccessRight", **self._application())["accessGranted"]:
                 self._pause("this application was not approved in EMOTIV Launcher. Approve it.")
-        extras = {"license": credentials.licence, "debit": debit}
+
+    def _authorise(self, debit: int) -> str:
+        extras = {"license": self._credentials.licence, "debit": debit}
         given = {key: value for key, value in extras.items() if value}
-        token = str(self._link.call("authorize", **application, **given)["cortexToken"])
+        token = str(self._link.call("authorize", **self._application(), **given)["cortexToken"])
         self._link.secrets.append(token)
         return token
-
-    def _connect_headset(self, wanted: str) -> dict[str, Any]:
-        next_scan = next_request = 0.0
-        while True:
-            seen: list[dict[str, Any]] = self._link.call("queryHeadsets")
-            names = listing(each["id"] for each in seen)
-            fitting = [each for each in seen if wanted.casefold() in ("", each["id"].casefold())]
-            fitting = [each for each in fitting if each["status"] == "connected"] or fitting
-            if len(fitting) > 1:
-                raise UserError(f"Cortex sees several headsets ({names}). Name one: emotiv:ID.")
-            if fitting and fitting[0]["status"] == "connected":
-                return fitting[0]
-            now = time.monotonic()
-            # The vendor warns that scanning disturbs a connected headset, so it is not routine.
-            if not fitting and now > next_scan:
-                next_scan = now + _RESCAN_S
-                self._link.call("controlDevice", command="refresh")
-            elif fitting and fitting[0]["status"] == "discovered" and now > next_request:
-                next_request = now + 4 * _ASK_EVERY_S
-                self._link.call("controlDevice", command="connect", headset=fitting[0]["id"])
-            self._pause(
-                f"Cortex has no connected headset{' called ' + wanted if wanted else ''} (it sees: "
-                f"{names}). Switch the headset on, and plug in its dongle."
-            )
 
     def _pause(self, complaint: str) -> None:
         if time.monotonic() > self._deadline:

@@ -3,6 +3,7 @@
 import itertools
 import json
 import ssl
+import sys
 import time
 from collections import deque
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Any
 
 from bci_rt.errors import UserError
 from bci_rt_drivers.cortex.websocket import WebSocket
+
+NO_SESSIONS = -32019
 
 _ANSWER_S = 15.0
 _MOST_QUEUED = 16_384
@@ -22,11 +25,20 @@ LICENCE_ADVICE = (
 _ADVICE = {
     **dict.fromkeys((-32002, -32016, -32024, -32027), LICENCE_ADVICE),
     -32003: "Cortex needs the internet to check the licence.",
-    -32019: "The licence has no sessions left on this computer. Add some with emotiv?debit=10.",
+    NO_SESSIONS: (
+        "This computer has no sessions left, and none was drawn from the licence. Check the "
+        "licence in your Emotiv account, and that the option debit is not 0."
+    ),
     -32021: "Check the client id and secret.",
     -32033: "Log in to EMOTIV Launcher.",
     -32102: "Approve this application in EMOTIV Launcher.",
 }
+
+
+class RefusalError(UserError):
+    """Cortex has answered with an error."""
+
+    code: int | None = None
 
 
 class CortexLink:
@@ -41,7 +53,7 @@ class CortexLink:
         except ssl.SSLCertVerificationError as error:
             raise UserError(
                 f"the certificate of {url} is not trusted ({error.verify_message}), so nothing "
-                "was sent. Give Emotiv's root certificate as emotiv?ca_file=rootCA.pem."
+                f"was sent. {_certificate_advice()}"
             ) from None
         except (OSError, ValueError) as error:
             raise UserError(
@@ -74,14 +86,16 @@ class CortexLink:
         """Those that came during the set-up may be about an earlier session."""
         self._unasked = deque((each for each in self._unasked if "sid" in each), _MOST_QUEUED)
 
-    def refusal(self, what: str, error: Any) -> UserError:
+    def refusal(self, what: str, error: Any) -> RefusalError:
         said = str(error.get("message", "")).rstrip(".")
         for secret in filter(None, self.secrets):
             said = said.replace(secret, "***")
         code = error.get("code")
-        return UserError(
+        refusal = RefusalError(
             f"Cortex refused '{what}': {said} (code {code}). {_ADVICE.get(code, '')}".strip()
         )
+        refusal.code = code
+        return refusal
 
     def close(self) -> None:
         self._socket.close()
@@ -94,6 +108,14 @@ class CortexLink:
         except ValueError:
             message = None
         return message if message and isinstance(message, dict) else {"unreadable": True}
+
+
+def _certificate_advice() -> str:
+    why = "On macOS, Python does not read the keychain, where the Launcher puts its certificate. "
+    return why * (sys.platform == "darwin") + (
+        "Download Emotiv's root certificate, certificates/rootCA.pem in "
+        'github.com/Emotiv/cortex-example, and give --source "emotiv?ca_file=rootCA.pem".'
+    )
 
 
 def _tls_context(ca_file: Path | None) -> ssl.SSLContext:

@@ -35,11 +35,17 @@ class _RefusalError(Exception):
 
 
 class CortexEmulator(PacedEmulator):
-    """`has_licence`, `is_approved` and `contact` (0 to 4, by sensor) may be changed at any time."""
+    """`has_licence`, `is_approved` and `contact` (0 to 4, by sensor) may be changed at any time.
+
+    Each active session uses up one of the computer's `quota`, which a debit takes from the
+    licence's `sessions_left`.
+    """
 
     default_cap = "epoc"
     most_inputs = 32
     has_licence = is_approved = True
+    headset_id = HEADSET
+    quota, sessions_left = 0, 1000
     _n_to_interpolate = 0
 
     @property
@@ -108,11 +114,14 @@ class CortexEmulator(PacedEmulator):
         with suppress(RuntimeError):  # The loop has ended.
             self._loop.call_soon_threadsafe(broadcast, [client], json.dumps(message))
 
+    def _warn(self, client: ServerConnection, code: int) -> None:
+        self._say(client, {"warning": {"code": code, "message": {"headsetId": self.headset_id}}})
+
     def _set_plugged(self, is_plugged: bool) -> None:
         self._status = "discovered"
         if not is_plugged:
             for session, (client, _) in self._sessions.items():
-                self._say(client, {"warning": {"code": 103, "message": {"headsetId": HEADSET}}})
+                self._warn(client, 103)
                 self._say(client, {"warning": {"code": 0, "message": {"sessionId": session}}})
             self._sessions.clear()
 
@@ -128,8 +137,8 @@ class CortexEmulator(PacedEmulator):
                 rates = self._head.gyroscope(number / _RATE_HZ)
                 rows["mot"] = [number // _MOTION_EVERY % 32, 0, *rates, 0, 0, 1, 20, 0, 40]
             if number % _DEVICE_EVERY == 0:
-                rows["dev"] = [4, 1, [*self.contact.values(), 100], 90]
-            rows["eeg"] = [number % _RATE_HZ, int(is_made_up), *row, 0, 0, []]
+                rows["dev"] = [4, 1, [*self._of_sensors([*self.contact.values()]), 100], 90]
+            rows["eeg"] = [number % _RATE_HZ, int(is_made_up), *self._of_sensors(row), 0, 0, []]
             stamp = self.time_of(number) + to_unix_s
             for session, (client, streams) in self._sessions.items():
                 for stream in filter(streams.__contains__, rows):
@@ -165,13 +174,13 @@ class CortexEmulator(PacedEmulator):
                 return {"accessGranted": self.is_approved, "message": ""}
             if not self.is_approved:
                 raise _RefusalError(-32102, "The application has no access right.")
+            self._debit(given.get("debit", 0))
             return {"cortexToken": self._token}
         if method == "queryHeadsets":
-            return [self._headset()] if self.is_plugged else []
+            return [self._headset(given)] if self.is_plugged else []
         if method == "controlDevice":
-            if given["command"] == "connect" and given["headset"] == HEADSET and self.is_plugged:
-                self._status = "connected"
-                self._say(client, {"warning": {"code": 104, "message": {"headsetId": HEADSET}}})
+            if given.get("headset") == self.headset_id and self.is_plugged:
+                self._control(client, given)
             return {"command": given["command"], "message": ""}
         if method in ("createSession", "updateSession", "subscribe", "unsubscribe"):
             if given["cortexToken"] != self._token:
@@ -179,14 +188,30 @@ class CortexEmulator(PacedEmulator):
             return self._session_result(client, method, given)
         raise _RefusalError(-32601, "Method not found.")
 
+    def _debit(self, n_sessions: int) -> None:
+        if n_sessions > self.sessions_left:
+            raise _RefusalError(-32019, "The licence has too few sessions left.")
+        self.quota, self.sessions_left = self.quota + n_sessions, self.sessions_left - n_sessions
+
+    def _control(self, client: ServerConnection, given: Mapping[str, Any]) -> None:
+        if given["command"] == "connect":
+            self._status = "connected"
+            self._warn(client, 104)
+        elif given["command"] == "disconnect":
+            self._set_plugged(False)
+
     def _session_result(
         self, client: ServerConnection, method: str, given: Mapping[str, Any]
     ) -> Any:
         if method == "createSession":
-            if given["headset"] != HEADSET or self._status != "connected":
+            if given["headset"] != self.headset_id or self._status != "connected":
                 raise _RefusalError(-32004, "The headset is not available.")
+            if given["status"] == "active":
+                if not self.quota:
+                    raise _RefusalError(-32019, "Session limit on this device has been reached.")
+                self.quota -= 1
             self._sessions[session := str(uuid.uuid4())] = client, set()
-            return {"id": session, "status": "activated", "headset": self._headset()}
+            return {"id": session, "status": "activated", "headset": self._headset({})}
         if (session := given["session"]) not in self._sessions:
             raise _RefusalError(-32007, "The session does not exist.")
         if method == "updateSession":
@@ -209,20 +234,28 @@ class CortexEmulator(PacedEmulator):
         }
 
     def _stream_columns(self) -> dict[str, list[Any]]:
-        eeg = ["COUNTER", "INTERPOLATED", *self.names, "RAW_CQ", "MARKER_HARDWARE", "MARKERS"]
+        sensors = self._sensors()
+        eeg = ["COUNTER", "INTERPOLATED", *sensors, "RAW_CQ", "MARKER_HARDWARE", "MARKERS"]
         columns: dict[str, list[Any]] = {
             "mot": ["COUNTER_MEMS", "INTERPOLATED_MEMS", *_AXES],
-            "dev": ["Battery", "Signal", [*self.names, "OVERALL"], "BatteryPercent"],
+            "dev": ["Battery", "Signal", [*sensors, "OVERALL"], "BatteryPercent"],
         }
         return {**columns, "eeg": eeg} if self.has_licence else columns
 
-    def _headset(self) -> dict[str, Any]:
+    def _sensors(self) -> list[str]:
+        return self.names
+
+    def _of_sensors(self, values: Sequence[float]) -> list[float]:
+        """From a value for each of the cap's electrodes to one for each of `_sensors`."""
+        return list(values)
+
+    def _headset(self, asked: Mapping[str, Any]) -> dict[str, Any]:
         settings = {"eegRate": _RATE_HZ, "eegRes": 14, "memsRate": 32, "mode": "EPOCPLUS"}
         return {
-            "id": HEADSET,
+            "id": self.headset_id,
             "status": self._status,
             "connectedBy": "dongle",
-            "sensors": self.names,
+            "sensors": self._sensors(),
             "motionSensors": _AXES,
             "settings": settings,
         }
