@@ -1,15 +1,17 @@
 """`brainflow:BOARD`: any of BrainFlow's boards, by name or id."""
 
 import logging
+import re
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from bci_rt.device.packets import Packets
+from bci_rt.device.reconnection import release
 from bci_rt.device.source import DeviceOptions, DeviceSource
 from bci_rt.errors import UserError, listing, suggestion
 from bci_rt.stream.channels import normalise_name, unlabelled
@@ -30,7 +32,14 @@ _COUNTERS = {
 }
 _USUAL_WIRING = "Fp1,Fp2,C3,C4,P7,P8,O1,O2"
 _CYTON_RAIL_UV = 187_500.0
-_PARAMETERS = "serial_port mac_address ip_address ip_port ip_protocol other_info serial_number file"
+_ANT_NEURO = "ant_neuro"
+_AUXILIARY = 1
+_PARAMETERS = (
+    "serial_port mac_address ip_address ip_port ip_protocol other_info serial_number file timeout "
+    "file_aux ip_address_aux ip_port_aux"
+)
+
+Layout = Mapping[str, Any]
 
 
 class BrainFlowOptions(DeviceOptions):
@@ -42,6 +51,9 @@ class BrainFlowOptions(DeviceOptions):
     other_info: str = ""
     serial_number: str = ""
     file: str = ""
+    file_aux: str = ""
+    ip_address_aux: str = ""
+    ip_port_aux: int = Field(default=0, ge=0, le=65_535)
     timeout: int = Field(default=0, ge=0)
     master_board: str = ""
     config: str = ""
@@ -83,15 +95,41 @@ def _find_board(text: str) -> tuple[str, int]:
     raise UserError(f"{problem}{suggestion(wanted, ids)} Its boards: {listing(ids, 100)}.")
 
 
-class BrainFlowParser:
-    """From the rows of one kind of board to channels."""
+def _motion_rows(layout: Layout) -> dict[str, int]:
+    return {
+        f"{kind.title()} {axis}": row
+        for kind in ("accel", "gyro")
+        for axis, row in zip("XYZ", layout.get(f"{kind}_channels", ()), strict=False)
+    }
 
-    def __init__(self, name: str, layout: Mapping[str, Any], options: BrainFlowOptions) -> None:
+
+class _HeldMotion:
+    """The auxiliary preset has a rate of its own, so each value is held until the next."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._rows, self._time_row = [*_motion_rows(layout).values()], layout["timestamp_channel"]
+        self._newest = np.full((1, len(self._rows)), np.nan)
+
+    def at(self, times: FloatArray, table: FloatArray) -> FloatArray:
+        values = np.vstack((self._newest, table[self._rows].T))
+        self._newest = values[-1:]
+        return values[table[self._time_row].searchsorted(times, "right")]
+
+
+class BrainFlowParser:
+    """From the rows of one kind of board to channels. Motion may be in an `auxiliary` preset."""
+
+    def __init__(
+        self, name: str, layout: Layout, options: BrainFlowOptions, auxiliary: Layout | None = None
+    ) -> None:
         self._rows, channels = self._voltages(name, layout, options)
-        for kind in ("accel", "gyro") if options.motion else ():
-            for axis, row in zip("XYZ", layout.get(f"{kind}_channels", ()), strict=False):
-                self._rows.append(row)
-                channels.append(Channel(f"{kind.title()} {axis}", "misc"))
+        # BrainFlow passes on ANT Neuro's volts, where all its other boards give microvolts.
+        self._n_in_volts = len(channels) if name.startswith(_ANT_NEURO) else 0
+        if options.motion:
+            self._rows += _motion_rows(layout).values()
+            channels += [Channel(axis, "misc") for axis in _motion_rows(auxiliary or layout)]
+        self._held = None if auxiliary is None else _HeldMotion(auxiliary)
+        self._time_row = layout["timestamp_channel"]
         self.spec = StreamSpec(name, float(layout["sampling_rate"]), tuple(channels))
         modulus, self._counter_step = _COUNTERS.get(name, (0, 1))
         self.counter_modulus = modulus // self._counter_step or None
@@ -101,17 +139,22 @@ class BrainFlowParser:
         )
         self._counts = False
 
-    def parse(self, table: FloatArray) -> Packets:
+    def parse(self, table: FloatArray, auxiliary: FloatArray | None = None) -> Packets:
         numbers = table[self._counter_row]
         # A file that was made for playback may have left the counter at 0.
         self._counts = self._counts or bool(numbers.any())
         counters = numbers.astype(np.int64) // self._counter_step if self._counts else None
         triggers = table[self._marker_row, :, np.newaxis]
-        return Packets(table.take(self._rows, axis=0).T, counters, triggers)
+        samples = table.take(self._rows, axis=0).T
+        if self._n_in_volts:
+            samples[:, : self._n_in_volts] *= 1e6
+        if self._held is not None and auxiliary is not None:
+            samples = np.hstack((samples, self._held.at(table[self._time_row], auxiliary)))
+        return Packets(samples, counters, triggers)
 
     @staticmethod
     def _voltages(
-        name: str, layout: Mapping[str, Any], options: BrainFlowOptions
+        name: str, layout: Layout, options: BrainFlowOptions
     ) -> tuple[list[int], list[Channel]]:
         kind = next((k for k in ("eeg", "emg", "ecg", "eog") if layout.get(f"{k}_channels")), None)
         if kind is None:
@@ -134,7 +177,7 @@ class BrainFlowBoard:
         library = _library()
         self._name, self._error = board[0], library.BrainFlowError
         parameters = library.BrainFlowInputParams()
-        for key in [*_PARAMETERS.split(), "timeout"]:
+        for key in _PARAMETERS.split():
             setattr(parameters, key, getattr(options, key))
         master = _find_board(options.master_board) if options.master_board else board
         if options.master_board:
@@ -142,29 +185,84 @@ class BrainFlowBoard:
         layout = library.BoardShim.get_board_descr(master[1])
         if "sampling_rate" not in layout:
             raise UserError(f"the board '{board[0]}' needs the option master_board, such as cyton.")
-        self._parser = BrainFlowParser(master[0], layout, options)
-        self.spec, self.counter_modulus = self._parser.spec, self._parser.counter_modulus
-        self._commands = list(filter(None, options.config.split(";")))
         self._board = _shim_class(library)(board[1], parameters)
-        self._is_streaming = False
+        self._options, self._is_streaming = options, False
         with self._explained():
             self._board.prepare_session()
+        try:
+            commands = [each.strip() for each in options.config.split(";") if each.strip()]
+            for command in commands:
+                self._configure(command)
+            layout["sampling_rate"] = self._rate_hz(layout["sampling_rate"], commands)
+            slower = self._auxiliary_motion(library, master[1], layout) if options.motion else None
+            self._parser = BrainFlowParser(master[0], layout, options, slower)
+        except BaseException:
+            release(self)
+            raise
+        self._has_auxiliary = slower is not None
+        self.spec, self.counter_modulus = self._parser.spec, self._parser.counter_modulus
 
     def receive(self, timeout_s: float) -> Packets | None:
         with self._explained():
             if not self._is_streaming:
                 self._is_streaming = True
-                for command in self._commands:
-                    self._board.config_board(command)
                 self._board.start_stream(_RING_SAMPLES)
             if n_samples := self._board.get_board_data_count():
-                return self._parser.parse(self._board.get_board_data(n_samples))
+                table = self._board.get_board_data(n_samples)
+                slower = (
+                    self._board.get_board_data(None, _AUXILIARY) if self._has_auxiliary else None
+                )
+                return self._parser.parse(table, slower)
         time.sleep(min(timeout_s, _POLL_S))
         return None
 
     def close(self) -> None:
         with self._explained():
             self._board.release_session()
+
+    def _configure(self, command: str) -> None:
+        try:
+            answer = self._board.config_board(command)
+        except self._error as error:
+            answer = f"Failure: {error}"
+        # OpenBCI's boards refuse in words, which BrainFlow passes on as a success.
+        if answer.lstrip().startswith("Failure"):
+            reason = " ".join(answer.removesuffix("$$$").split()).removeprefix("Failure: ")
+            raise UserError(
+                f"BrainFlow's board '{self._name}' refused the command '{command}' ({reason}). "
+                "Correct the option config."
+            )
+
+    def _rate_hz(self, default_hz: int, commands: Sequence[str]) -> int:
+        """The layout has only the default rate, which a command may have changed."""
+        rate_hz = default_hz
+        with suppress(self._error):
+            rate_hz = int(self._board.get_board_sampling_rate()) if commands else rate_hz
+        if self._name.startswith(_ANT_NEURO):
+            # It refuses a rate that it does not have, so the last one that was sent holds.
+            found = (re.fullmatch(r"sampling_rate:\s*(\d+)", command) for command in commands)
+            rate_hz = [rate_hz, *(int(each[1]) for each in found if each)][-1]
+        return rate_hz if rate_hz > 0 else default_hz
+
+    def _auxiliary_motion(self, library: Any, master: int, layout: Layout) -> Layout | None:
+        """The layout of the auxiliary preset, if that is where the board keeps its motion."""
+        if _motion_rows(layout):
+            return None
+        if _AUXILIARY in library.BoardShim.get_board_presets(master):
+            auxiliary: Layout = library.BoardShim.get_board_descr(master, _AUXILIARY)
+            if _motion_rows(auxiliary):
+                self._check_auxiliary()
+                return auxiliary
+        logger.warning("BrainFlow has no motion sensors for the board '%s'.", self._name)
+        return None
+
+    def _check_auxiliary(self) -> None:
+        needed = {"playback_file": "file_aux", "streaming": "ip_port_aux"}.get(self._name)
+        if needed and not getattr(self._options, needed):
+            raise UserError(
+                f"this board keeps its motion in BrainFlow's auxiliary preset. Give {needed} too, "
+                "or leave out motion."
+            )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -3,6 +3,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from brainflow.board_shim import BoardShim
 from brainflow.data_filter import DataFilter
 
 import bci_rt
@@ -80,3 +81,60 @@ def test_without_the_library_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "brainflow", None)
     with pytest.raises(UserError, match=r"bci-rt\[brainflow\]"):
         bci_rt.open_source("brainflow:synthetic")
+
+
+def played(path, board, preset, rate_hz, rows):
+    """A file for playback: one second of a board's preset, with these rows."""
+    layout = BoardShim.get_board_descr(board, preset)
+    table = np.zeros((layout["num_rows"], rate_hz))
+    table[layout["timestamp_channel"]] = 1.7e9 + np.arange(rate_hz) / rate_hz
+    table[1 : 1 + len(rows)] = rows
+    DataFilter.write_file(table, str(path), "w")
+    return path
+
+
+def test_ant_neuros_volts_become_microvolts(tmp_path):
+    microvolts = np.random.default_rng(0).integers(-50, 50, (8, 512))
+    file = played(tmp_path / "ant.tsv", 26, 0, 512, microvolts * 1e-6)
+    text = f"brainflow:playback?file={file}&master_board=ant_neuro_ee_430"
+    with closing(bci_rt.open_source(text)) as source:
+        np.testing.assert_allclose(read_samples(source, 100)[1][:100], microvolts.T[:100])
+
+
+def test_a_muses_motion_comes_from_its_auxiliary_preset(tmp_path):
+    eeg = played(tmp_path / "eeg.tsv", 38, 0, 256, np.ones((4, 256)))
+    motion = played(tmp_path / "aux.tsv", 38, 1, 52, np.arange(52) + 100 * np.arange(6)[:, None])
+    text = f"brainflow:playback?file={eeg}&master_board=muse_2&motion=true"
+    with closing(bci_rt.open_source(f"{text}&file_aux={motion}")) as source:
+        samples = read_samples(source, 200)[1][100:200]
+    names = [channel.name for channel in source.spec.channels]
+    assert names[3:] == ["TP10", "Accel X", "Accel Y", "Accel Z", "Gyro X", "Gyro Y", "Gyro Z"]
+    assert np.all(samples[:, 4:] - samples[:, 4:5] == 100 * np.arange(6))
+    assert np.diff(samples[:, 4]).min() == 0 < samples[-1, 4] - samples[0, 4]
+    with pytest.raises(UserError, match="file_aux"):
+        bci_rt.open_source(text)
+
+
+def test_a_command_that_sets_the_rate_is_sent_before_the_rate_is_taken(monkeypatch):
+    sent = []
+    for method in ("prepare_session", "release_session"):
+        monkeypatch.setattr(BoardShim, method, lambda self: None)
+    monkeypatch.setattr(BoardShim, "config_board", lambda self, text: sent.append(text) or "")
+    text = "brainflow:ant_neuro_ee_411?config=reference_range:1.0; sampling_rate:500"
+    with closing(bci_rt.open_source(text)) as source:
+        assert (source.spec.rate_hz, sent) == (500, ["reference_range:1.0", "sampling_rate:500"])
+    monkeypatch.setattr(BoardShim, "get_board_sampling_rate", lambda self: 500)
+    with closing(bci_rt.open_source("brainflow:cyton_wifi?config=~5")) as source:
+        assert source.spec.rate_hz == 500
+
+
+def test_a_refused_command_is_an_error_at_the_start_and_frees_the_board(tmp_path, monkeypatch):
+    file = played(tmp_path / "run.tsv", 0, 0, 250, np.ones((8, 250)))
+    text = f"brainflow:playback?file={file}&master_board=cyton&config="
+    with pytest.raises(UserError, match="refused the command 'set_index_percentage:x'"):
+        bci_rt.open_source(text + "set_index_percentage:x")
+    with closing(bci_rt.open_source(text + "loopback_true")) as source:
+        assert source.spec.rate_hz == 250
+    monkeypatch.setattr(BoardShim, "config_board", lambda *_: "Failure: too few chars$$$")
+    with pytest.raises(UserError, match=r"'x1X' \(too few chars\)"):
+        bci_rt.open_source(text + "x1X")
