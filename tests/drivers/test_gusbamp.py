@@ -1,3 +1,4 @@
+import os
 import sys
 import threading
 from contextlib import closing
@@ -5,12 +6,15 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 
 import bci_rt
 from bci_rt import Gap, Marker, UserError
+from bci_rt_drivers.emulators.gusbamp import EightChannelEmulator
 from bci_rt_drivers.emulators.pygds import StandIn
 from bci_rt_drivers.gtec import gusbamp
+from support.processes import wait_for
 from support.signals import opening
 from support.sources import emulated, only, opened, place_in, read_samples
 
@@ -137,3 +141,71 @@ def test_a_missing_wrong_or_hanging_pygds(monkeypatch, module, complaint):
     monkeypatch.setattr(gusbamp, "_OPEN_S", 0.2)
     with pytest.raises(UserError, match=complaint):
         bci_rt.open_source("gusbamp")
+
+
+@pytest.mark.parametrize(("cap", "n_amplifiers"), [("dry8", 1), ("motor16", 2)])
+def test_the_model_with_eight_inputs(files, cap, n_amplifiers):
+    with EightChannelEmulator(None, cap) as emulator:
+        text, n_inputs = emulator.source.partition("&cap")[0], 8 * n_amplifiers
+        with pytest.raises(UserError, match=f"but there are {n_inputs}"):
+            bci_rt.open_source(f"{text}&channels={n_inputs + 1}&own_process=false")
+        with closing(bci_rt.open_source(text)) as source:
+            assert list(source.impedances_ohm().values()) == emulator.impedances_ohm
+            samples = read_samples(source, 64)[1]
+    assert samples.shape[1] == len(emulator.impedances_ohm) == n_inputs
+    assert [config["Counter"] for config in emulator.configuration] == [False] * n_amplifiers
+    assert np.all((samples.std(axis=0) > 2) & (samples.std(axis=0) < 100))
+
+
+def test_the_stand_in_polls_without_sleeping(monkeypatch):
+    tries = []
+
+    class Slow:
+        def recv_into(self, buffer):
+            tries.append(len(buffer))
+            if len(tries) < 1000:
+                raise BlockingIOError
+            return len(buffer)
+
+    with emulated("gusbamp") as (emulator, _):
+        device = StandIn(emulator.port).GDS(emulator.serials[0])
+    monkeypatch.setattr("time.sleep", None)
+    assert (device._poll(Slow(), memoryview(bytearray(8))), len(tries)) == (True, 1000)
+
+
+def children():
+    found = psutil.Process().children(recursive=True)
+    running = (each for each in found if each.status() != psutil.STATUS_ZOMBIE)
+    return [each for each in running if "bci_rt_drivers.gtec.acquisition" in each.cmdline()]
+
+
+def test_pygds_has_a_process_that_is_replaced_if_it_dies_and_ends_with_the_source(caplog):
+    before = set(threading.enumerate())
+    with opened("gusbamp") as (_, source):
+        read_samples(source, 16)
+        assert "pygds-data" not in [each.name for each in set(threading.enumerate()) - before]
+        children()[-1].kill()
+        wait_for(lambda: isinstance(source.read(0.05), Gap), "the reconnection")
+        read_samples(source, 16)
+    assert "the process that runs pygds has ended" in caplog.text
+    wait_for(lambda: not children(), "the end of the child")
+
+
+def test_the_child_imports_the_installed_pygds_and_tells_what_is_wrong_with_it(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    (tmp_path / "pygds.py").write_text("neo4j = True")
+    with pytest.raises(UserError, match="unrelated package"):
+        bci_rt.open_source("gusbamp")
+    with emulated("gusbamp") as (emulator, _):
+        (tmp_path / "pygds.py").write_text(
+            "from bci_rt_drivers.emulators.pygds import StandIn\n"
+            f"service = StandIn({emulator.port})\n"
+            "ConnectedDevices = service.ConnectedDevices\n"
+            "def GDS(name):\n"
+            "    print('chatter ' * 100_000)\n"
+            "    return service.GDS(name)\n"
+        )
+        with closing(bci_rt.open_source("gusbamp?channels=1-4")) as source:
+            assert read_samples(source, 8)[1].shape[1] == 4

@@ -16,7 +16,6 @@ from bci_rt.stream.types import FloatArray, IndexArray, Marker
 from bci_rt_drivers.emulators.emulator import PacedEmulator
 
 _STEP_UV = 500_000 / 2**24
-_INPUTS = 16
 _PATIENCE_S = 1.0
 
 
@@ -28,12 +27,14 @@ class GusbampEmulator(PacedEmulator):
 
     default_cap = "motor16"
     most_inputs = 64
+    inputs_each = 16
     _reader: socket.socket | None = None
     _hangs = False
 
     @property
     def serials(self) -> list[str]:
-        return [f"UB-0000.00.{number + 1:02}" for number in range(-(-self.n_inputs // _INPUTS))]
+        n_amplifiers = -(-self.n_inputs // self.inputs_each)
+        return [f"UB-0000.00.{number + 1:02}" for number in range(n_amplifiers)]
 
     @property
     def source(self) -> str:
@@ -45,7 +46,9 @@ class GusbampEmulator(PacedEmulator):
 
     def _open(self, stack: ExitStack) -> None:
         self.wearer(256.0)
-        self.impedances_ohm = [3000.0 + 100 * n for n in range(_INPUTS * len(self.serials))]
+        self.impedances_ohm = [
+            3000.0 + 100 * n for n in range(self.inputs_each * len(self.serials))
+        ]
         self.configuration: list[dict[str, Any]] = []
         self._idle_readers: list[socket.socket] = []
         self._listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
@@ -73,7 +76,11 @@ class GusbampEmulator(PacedEmulator):
                 client.settimeout(_PATIENCE_S)
                 with client.makefile("rb") as lines:
                     request = json.loads(lines.readline(1 << 16))
-                state = {"serials": self.serials * self.is_plugged, "ohms": self.impedances_ohm}
+                state: dict[str, Any] = {
+                    "serials": self.serials * self.is_plugged,
+                    "ohms": self.impedances_ohm,
+                }
+                state["inputs"] = self.inputs_each
                 client.sendall(json.dumps(state).encode() + b"\n")
                 if "start" in request and self.is_plugged:
                     self._begin(float(request["start"][0]["SamplingRate"]))
@@ -85,7 +92,7 @@ class GusbampEmulator(PacedEmulator):
     def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:
         if self._reader is None:
             return
-        inputs = np.zeros((len(numbers), _INPUTS * len(self.serials)))
+        inputs = np.zeros((len(numbers), self.inputs_each * len(self.serials)))
         inputs[:, : self.n_inputs] = np.rint(samples / _STEP_UV) * _STEP_UV
         trigger = np.zeros(len(numbers))
         for event in events:
@@ -93,12 +100,12 @@ class GusbampEmulator(PacedEmulator):
             trigger[numbers == number] = int(event.label) if event.label.isdecimal() else 1
         columns = []
         for config in self.configuration:
-            first = _INPUTS * self.serials.index(config["Name"])
-            own = list(inputs.T[first : first + _INPUTS])
-            if config["Counter"]:
+            first = self.inputs_each * self.serials.index(config["Name"])
+            own = list(inputs.T[first : first + self.inputs_each])
+            if config["Counter"] and len(own) == 16:
                 own[-1] = numbers % 1_000_000
             columns += [
-                each for each, on in zip(own, config["Channels"], strict=True) if on["Acquire"]
+                each for each, on in zip(own, config["Channels"], strict=False) if on["Acquire"]
             ]
             columns += [trigger] if config["Trigger"] else []
         try:
@@ -106,3 +113,11 @@ class GusbampEmulator(PacedEmulator):
         except OSError:
             self._reader.close()
             self._reader = None
+
+
+class EightChannelEmulator(GusbampEmulator):
+    """The smaller model. It has no input 16, and so no counter."""
+
+    default_cap = "dry8"
+    most_inputs = 32
+    inputs_each = 8

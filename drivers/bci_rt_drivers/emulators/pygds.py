@@ -1,16 +1,19 @@
 """A stand-in for the part of g.tec's pygds that the driver uses, with its traps.
 
 It starts with an earlier user's settings, takes a misspelt attribute in silence, hands out the same
-two buffers in turn, and hangs when its callback raises or its reading fails.
+two buffers in turn, polls without sleeping, and hangs when its callback raises or its reading
+fails.
 """
 
 import json
+import queue
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import SimpleNamespace
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,14 +33,15 @@ class GDSError(Exception):
 
 
 @contextmanager
-def _asking(port: int, request: dict[str, Any]) -> Iterator[tuple[dict[str, Any], BinaryIO]]:
+def _asking(port: int, request: dict[str, Any]) -> Iterator[tuple[dict[str, Any], socket.socket]]:
     try:
         connection = socket.create_connection(("127.0.0.1", port), _ACQUISITION_TIMEOUT_S)
     except OSError as error:
         raise GDSError(f"no emulator answers on port {port}") from error
-    with connection, connection.makefile("rb") as answers:
+    # Without a buffer, so that no scans are read along with the line.
+    with connection, connection.makefile("rb", buffering=0) as answers:
         connection.sendall(json.dumps(request, default=vars).encode() + b"\n")
-        yield json.loads(answers.readline()), answers
+        yield json.loads(answers.readline()), connection
 
 
 def _filters(key: str, bands_hz: tuple[tuple[float, float], ...]) -> list[dict[str, Any]]:
@@ -78,10 +82,25 @@ class _Device:
         self.Name: str | None = name
         self.Configs = [_used_amplifier(serial) for serial in name.split(",")]
         self._port, self._in_use = port, in_use
+        with _asking(port, {}) as (state, _):
+            self._n_inputs: int = state["inputs"]
         self.SetConfiguration()
         in_use.update(name.split(","))
 
+    def GetAvailableChannels(self, combine: bool = True) -> list[list[bool]]:
+        return [
+            [
+                n < self._n_inputs and (each.Acquire or not combine)
+                for n, each in enumerate(channels)
+            ]
+            for channels in (config.Channels for config in self.Configs)
+        ]
+
     def SetConfiguration(self) -> None:
+        """Inputs that the amplifier lacks are switched off, in silence."""
+        for config in self.Configs:
+            for channel in config.Channels[self._n_inputs :]:
+                channel.Acquire = False
         self._sent = json.loads(json.dumps(self.Configs, default=vars))
 
     def GetSupportedSamplingRates(self) -> list[dict[int, int]]:
@@ -95,8 +114,11 @@ class _Device:
 
     def GetImpedanceEx(self) -> list[list[float]]:
         with _asking(self._port, {}) as (state, _):
-            places = [16 * state["serials"].index(config.Name) for config in self.Configs]
-        return [[*state["ohms"][first : first + 16], *[2000.0] * 4] for first in places]
+            places = [
+                self._n_inputs * state["serials"].index(config.Name) for config in self.Configs
+            ]
+        others = [-1.0] * (16 - self._n_inputs) + [2000.0] * 4
+        return [state["ohms"][first : first + self._n_inputs] + others for first in places]
 
     def N_ch_calc(self) -> int:
         return sum(
@@ -106,21 +128,48 @@ class _Device:
 
     def GetData(self, n_scans: int, more: Callable[[Scans], object]) -> Scans:
         buffers = [np.zeros((n_scans, self.N_ch_calc()), np.float32) for _ in range(2)]
-        with _asking(self._port, {"start": self._sent}) as (_, scans):
-            while True:
+        empty: queue.Queue[Scans | None] = queue.Queue()
+        filled: queue.Queue[Scans | None] = queue.Queue()
+        worker = threading.Thread(target=self._fill, args=(empty, filled))
+        worker.start()
+        empty.put(buffers[0])
+        try:
+            while (scans := filled.get()) is not None:
                 buffers.reverse()
-                try:
-                    content = scans.read(buffers[0].nbytes)
-                except TimeoutError:
-                    raise RuntimeError("Timeout occurred.") from None
-                try:
-                    buffers[0][:] = np.frombuffer(content, "<f4").reshape(buffers[0].shape)
-                    if not more(buffers[0]):
-                        return buffers[0]
-                except Exception:  # noqa: BLE001 (the original swallows them all)
-                    break
-        threading.Event().wait()
-        raise AssertionError
+                empty.put(buffers[0])
+                if not more(scans):
+                    empty.put(None)
+                    return scans
+            raise RuntimeError("Timeout occurred.")
+        finally:
+            worker.join()
+
+    def _fill(
+        self, empty: "queue.Queue[Scans | None]", filled: "queue.Queue[Scans | None]"
+    ) -> None:
+        """The worker. It tells of a timeout with None, and of a failure not at all."""
+        with suppress(GDSError, OSError), _asking(self._port, {"start": self._sent}) as (_, link):
+            link.setblocking(False)
+            while (buffer := empty.get()) is not None:
+                if not self._poll(link, buffer.data.cast("B")):
+                    filled.put(None)
+                    return
+                filled.put(buffer)
+
+    def _poll(self, link: socket.socket, rest: memoryview) -> bool:
+        """It never sleeps. Like a call through cffi, each try briefly frees the interpreter."""
+        heard_at = time.monotonic()
+        while rest:
+            try:
+                if not (n_bytes := link.recv_into(rest)):
+                    raise GDSError("the service has gone")
+                rest, heard_at = rest[n_bytes:], time.monotonic()
+            except BlockingIOError:
+                if self.Name is None:
+                    raise GDSError("the device is closed") from None
+                if time.monotonic() - heard_at > _ACQUISITION_TIMEOUT_S:
+                    return False
+        return True
 
     def Close(self) -> None:
         self._in_use.difference_update((self.Name or "").split(","))

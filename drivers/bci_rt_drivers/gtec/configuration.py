@@ -10,7 +10,10 @@ from pydantic import Field, field_validator
 from bci_rt.device.source import DeviceOptions
 from bci_rt.errors import UserError, listing
 
-INPUTS_PER_AMPLIFIER = 16
+# An amplifier and one of its inputs, both counted from 0.
+Place = tuple[int, int]
+
+_COUNTER_INPUT = 15
 _GROUPS = "ABCD"
 _NO_FILTER = -1
 
@@ -24,6 +27,8 @@ class GusbampOptions(DeviceOptions):
     common_ground: str = _GROUPS
     common_reference: str = _GROUPS
     trigger: bool = True
+    own_process: bool = True
+    """Whether pygds runs in a process of its own."""
     emulator: int | None = Field(default=None, ge=1, le=65_535)
     """The port of `bci-rt emulate gusbamp`."""
 
@@ -56,49 +61,57 @@ class GusbampOptions(DeviceOptions):
 
 @dataclass(frozen=True)
 class Columns:
-    """Where things are in the table that `GetData` gives. `inputs` are the numbers of `signal`."""
+    """Where things are in the table that `GetData` gives.
+
+    `inputs` are the numbers of the columns in `signal`, and `places` their sockets.
+    """
 
     inputs: list[int]
     signal: list[int]
     trigger: int | None
     counter: int | None
     width: int
+    places: Sequence[Place] = ()
 
 
 def configure(device: Any, options: GusbampOptions) -> Columns:
     """Set every field, since an amplifier keeps what the last program left."""
-    n_inputs = INPUTS_PER_AMPLIFIER * len(device.Configs)
+    # The model with 8 inputs has settings for 16 too.
+    available = device.GetAvailableChannels(combine=False)
+    places = [(amp, n) for amp, flags in enumerate(available) for n, on in enumerate(flags) if on]
     cap = options.load_cap()
-    inputs = list(options.channels or range(1, 1 + (max(cap.channels) if cap else n_inputs)))
-    if inputs[-1] > n_inputs:
+    inputs = list(options.channels or range(1, 1 + (max(cap.channels) if cap else len(places))))
+    if inputs[-1] > len(places):
         raise UserError(
-            f"input {inputs[-1]} is asked for, but there are {n_inputs}. Name further amplifiers "
-            "after the first, as in gusbamp:UB-2014.01.02,UB-2014.01.03."
+            f"input {inputs[-1]} is asked for, but there are {len(places)}. Choose a --cap that "
+            "fits, or name further amplifiers after the first, as in "
+            "gusbamp:UB-2014.01.02,UB-2014.01.03."
         )
+    signal = [places[number - 1] for number in inputs]
     # The counter takes the place of an amplifier's sixteenth input, so that has to be free.
-    free = [n for n in range(INPUTS_PER_AMPLIFIER, n_inputs + 1, 16) if n not in inputs]
-    acquired = sorted(inputs + free)
-    for number, config in enumerate(device.Configs):
-        first = number * INPUTS_PER_AMPLIFIER + 1
-        _set_amplifier(config, device.GetSupportedSamplingRates()[number], options)
-        config.Trigger = options.trigger and number == 0
-        config.Counter = first + INPUTS_PER_AMPLIFIER - 1 in free
-        bandpass = _bandpass_index(device.GetBandpassFilters()[number], options)
-        notch = _notch_index(device.GetNotchFilters()[number], options)
-        for place, channel in enumerate(config.Channels, first):
-            channel.Acquire, channel.BipolarChannel = place in acquired, 0
-            channel.BandpassFilterIndex = bandpass if place in inputs else _NO_FILTER
-            channel.NotchFilterIndex = notch if place in inputs else _NO_FILTER
+    free = [place for place in places if place[1] == _COUNTER_INPUT and place not in signal]
+    acquired = sorted(signal + free)
+    for amp, config in enumerate(device.Configs):
+        _set_amplifier(config, device.GetSupportedSamplingRates()[amp], options)
+        config.Trigger = options.trigger and amp == 0
+        config.Counter = (amp, _COUNTER_INPUT) in free
+        bandpass = _bandpass_index(device.GetBandpassFilters()[amp], options)
+        notch = _notch_index(device.GetNotchFilters()[amp], options)
+        for n, channel in enumerate(config.Channels):
+            channel.Acquire, channel.BipolarChannel = (amp, n) in acquired, 0
+            channel.BandpassFilterIndex = bandpass if (amp, n) in signal else _NO_FILTER
+            channel.NotchFilterIndex = notch if (amp, n) in signal else _NO_FILTER
     device.SetConfiguration()
-    order: list[int | None] = list(acquired)
+    order: list[Place | None] = list(acquired)
     if options.trigger:
-        order.insert(sum(place <= INPUTS_PER_AMPLIFIER for place in acquired), None)
+        order.insert(sum(amp == 0 for amp, _ in acquired), None)
     return Columns(
         inputs,
-        [order.index(place) for place in inputs],
+        [order.index(place) for place in signal],
         order.index(None) if options.trigger else None,
         order.index(free[0]) if free else None,
         len(order),
+        signal,
     )
 
 

@@ -14,19 +14,17 @@ from bci_rt.errors import UserError, listing
 from bci_rt.stream.channels import unlabelled
 from bci_rt.stream.types import Channel, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt_drivers.gtec.configuration import (
-    INPUTS_PER_AMPLIFIER,
-    Columns,
-    GusbampOptions,
-    configure,
-)
-from bci_rt_drivers.gtec.library import load_pygds, watched
+from bci_rt_drivers.gtec.configuration import Columns, GusbampOptions, configure
+from bci_rt_drivers.gtec.library import is_pygds_replaced, load_pygds, watched
+from bci_rt_drivers.gtec.remote import RemoteGusbamp
 
 COUNTER_MODULUS = 1_000_000
 
 _GUSBAMP = 1
 _RAIL_UV = 250_000.0
 _OPEN_S = 20.0
+# After a loss, one process tries for this long, since starting one for each attempt is slow.
+_REOPEN_S = 2.0
 _IMPEDANCE_S = 60.0
 _STOP_S = 1.0
 _MOST_QUEUED_S = 60.0
@@ -34,14 +32,27 @@ _MOST_QUEUED_S = 60.0
 
 def open_source(argument: str, options: Mapping[str, str]) -> DeviceSource:
     settings = GusbampOptions.parse(options, "source 'gusbamp'")
-    if settings.emulator is None:
-        pygds = load_pygds()
-    else:
-        from bci_rt_drivers.emulators.pygds import StandIn
-
-        pygds = StandIn(settings.emulator)
     serials = [serial.strip().upper() for serial in argument.split(",") if serial.strip()]
-    return DeviceSource(lambda: Gusbamp(pygds, serials, settings), settings)
+    if not settings.own_process or is_pygds_replaced():
+        pygds = pygds_for(settings)
+        return DeviceSource(lambda: Gusbamp(pygds, serials, settings), settings)
+    patience_s = 0.0
+
+    def connect() -> RemoteGusbamp:
+        nonlocal serials, patience_s
+        device = RemoteGusbamp(serials, settings, patience_s)
+        serials, patience_s = device.spec.name.split(","), _REOPEN_S
+        return device
+
+    return DeviceSource(connect, settings)
+
+
+def pygds_for(options: GusbampOptions) -> Any:
+    if options.emulator is None:
+        return load_pygds()
+    from bci_rt_drivers.emulators.pygds import StandIn
+
+    return StandIn(options.emulator)
 
 
 def parse_scans(scans: NDArray[np.float32], columns: Columns, arrival: float) -> Packets:
@@ -90,8 +101,7 @@ class Gusbamp:
             raise UserError("the g.USBamp measures impedance only before it starts to stream.")
         measure = getattr(self._device, "GetImpedanceEx", None) or self._device.GetImpedance
         tables = watched("measure impedance", measure, _IMPEDANCE_S)
-        places = (divmod(number - 1, INPUTS_PER_AMPLIFIER) for number in self._columns.inputs)
-        values = [float(tables[amplifier][place]) for amplifier, place in places]
+        values = [float(tables[amplifier][place]) for amplifier, place in self._columns.places]
         return {column: ohm if ohm >= 0 else None for column, ohm in enumerate(values)}
 
     def close(self) -> None:

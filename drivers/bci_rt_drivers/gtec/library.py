@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -37,6 +38,11 @@ def load_pygds() -> Any:
             f"API. {said}".strip()
         )
     return pygds
+
+
+def is_pygds_replaced() -> bool:
+    """Whether this program has put an object of its own there, which no child could import."""
+    return "pygds" in sys.modules and getattr(sys.modules["pygds"], "__spec__", None) is None
 
 
 def watched(what: str, call: Callable[[], Result], timeout_s: float) -> Result:
