@@ -16,7 +16,24 @@ from bench import SCRATCH, model_and_signal, print_table, private_lsl, running
 
 MODEL = SCRATCH / "gusbamp.model"
 WARM_UP_S, BLOCK = 4.0, 8
-PLACES = {"in the server's process": "false", "in a process of its own": "true"}
+# For comparison: a server whose stand-in waits for its samples, as the real pygds does not.
+WAITING = """
+import runpy, socket
+from bci_rt_drivers.emulators.pygds import _Device
+
+def wait(self, link, buffer):
+    link.setblocking(True)
+    return link.recv_into(buffer, 0, socket.MSG_WAITALL)
+
+_Device._poll = wait
+runpy.run_module("bci_rt", run_name="__main__")
+"""
+# Title: how the server is started, and the option own_process.
+CASES = {
+    "if it did not poll, in the server's process": (("-c", WAITING), "false"),
+    "polling, in the server's process": (("-m", "bci_rt"), "false"),
+    "polling, in a process of its own": (("-m", "bci_rt"), "true"),
+}
 
 
 class TimedEmulator(GusbampEmulator):
@@ -32,8 +49,8 @@ class TimedEmulator(GusbampEmulator):
         super()._send(numbers, samples, events)
 
 
-def one_turn(rig, own_process, seconds):
-    command = sys.executable, "-m", "bci_rt", "serve", "--model", MODEL, "--rig", rig
+def one_turn(rig, program, own_process, seconds):
+    command = sys.executable, *program, "serve", "--model", MODEL, "--rig", rig
     latencies = []
     with TimedEmulator(None, "dry8") as emulator:
         source = f"{emulator.source}&own_process={own_process}"
@@ -54,15 +71,15 @@ def main():
     arguments = parser.parse_args()
     private_lsl()
     bci_rt.save_model(model_and_signal("default", 8)[0], MODEL)
-    results = {title: [] for title in PLACES}
+    results = {title: [] for title in CASES}
     for number in range(arguments.rounds):
-        for title, choice in PLACES.items():
-            results[title] += one_turn(f"r{number}{choice}", choice, arguments.seconds)
+        for place, (title, case) in enumerate(CASES.items()):
+            results[title] += one_turn(f"r{number}c{place}", *case, arguments.seconds)
     rows = [
         (title, *(f"{ms:.2f}" for ms in np.percentile(values, [50, 90, 99])), len(values))
         for title, values in results.items()
     ]
-    print_table(["pygds runs", "Median, ms", "p90, ms", "p99, ms", "Decisions"], rows)
+    print_table(["pygds", "Median, ms", "p90, ms", "p99, ms", "Decisions"], rows)
 
 
 if __name__ == "__main__":
