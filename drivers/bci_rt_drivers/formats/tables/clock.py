@@ -11,6 +11,9 @@ from bci_rt_drivers.formats import stamps as timing
 
 logger = logging.getLogger(__name__)
 
+USUAL_HZ = (
+    100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048,
+)  # fmt: skip
 # Unix time is told by its size: in seconds, milliseconds, microseconds or nanoseconds.
 _UNIX_S = (1e8, 1e10)
 _SECONDS_IN = dict.fromkeys(("s", "sec", "seconds"), 1.0) | {
@@ -75,7 +78,7 @@ def rate_of(file: str, stamps: FloatArray) -> float:
             usual_hz,
         )
         return usual_hz
-    above = [hz for hz in timing._USUAL_HZ if (1 - _MOST_LOST_SHARE) * hz < mean_hz < hz]
+    above = [hz for hz in USUAL_HZ if (1 - _MOST_LOST_SHARE) * hz < mean_hz < hz]
     is_round = abs(mean_hz - round(mean_hz, -1)) < 0.001 * mean_hz
     if above and not is_round and not _is_steady(stamps, mean_hz):
         raise UserError(
@@ -101,7 +104,7 @@ def tell_of_unplaced_losses(file: str, stamps: FloatArray, rate_hz: float, n_pla
 
 
 def _usual_near(rate_hz: float, tolerance: float) -> float | None:
-    usual_hz = min(timing._USUAL_HZ, key=lambda each: abs(each - rate_hz))
+    usual_hz = min(USUAL_HZ, key=lambda each: abs(each - rate_hz))
     return float(usual_hz) if abs(rate_hz / usual_hz - 1) < tolerance else None
 
 
