@@ -129,6 +129,7 @@ def _as_doubles(content: bytes, header: _Header) -> bytes:
 def _values(raw: np.ndarray, kind: int) -> np.ndarray:
     """From `(n_records, n_bytes)` to `(n_records, n_samples)`."""
     if kind in _PLAIN_TYPES:
-        return np.asarray(np.ascontiguousarray(raw).view(f"<{_PLAIN_TYPES[kind]}"))
+        return np.ascontiguousarray(raw).view(f"<{_PLAIN_TYPES[kind]}")
     unsigned = raw.reshape(len(raw), -1, 3) @ np.array([1, 1 << 8, 1 << 16])
-    return np.where((kind == _INT24) & (unsigned >= 1 << 23), unsigned - (1 << 24), unsigned)
+    is_negative = (kind == _INT24) & (unsigned >= 1 << 23)
+    return np.asarray(unsigned - is_negative * (1 << 24))
