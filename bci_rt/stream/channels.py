@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from bci_rt.errors import UserError, listing
 from bci_rt.stream.types import Channel, StreamSpec
+from bci_rt.text import composed, name_key
 
 VOLTAGE_TYPES = ("eeg", "eog", "ecg", "emg")
 
@@ -33,7 +34,7 @@ _TYPE_BY_NAME = {
 
 def normalise_name(label: str) -> str:
     """`C3..`, `EEG C3-Ref`, `eeg:C3` and `c3` give `C3`. Other names only lose their padding."""
-    trimmed = " ".join(label.replace("\0", " ").split()).strip(".")
+    trimmed = " ".join(composed(label).replace("\0", " ").split()).strip(".")
     electrode = _ELECTRODE.fullmatch(trimmed)
     if electrode is None:
         return trimmed
@@ -144,4 +145,4 @@ def _picked(channel: Channel, wanted: set[str]) -> Channel:
 
 
 def _key(name: str) -> str:
-    return normalise_name(name).casefold()
+    return name_key(normalise_name(name))

@@ -2,6 +2,8 @@
 
 import re
 
+from bci_rt.text import composed, name_key
+
 GRAZ_CUES = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
 UNKNOWN_CUE = "783"
 REST = "rest"
@@ -13,7 +15,7 @@ _FEEDBACK_FOR = re.compile(rf"\s*{FEEDBACK}\s*/\s*([0-9]{{1,15}})\s*(/|$)", re.I
 
 def label_text(value: str | float) -> str:
     """A marker's value as a label: 769, 769.0 and "769" are the same."""
-    text = str(value).strip()
+    text = composed(str(value).strip())
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
 
@@ -30,7 +32,7 @@ def label_matches(wanted: str, label: str) -> bool:
     One of the parts between `/` is enough: `left` finds `left/7`, `S1` finds `Stimulus/S  1`, and
     `error` finds `feedback/7/error`. A Graz cue also answers to its class name.
     """
-    wanted, label = ("".join(label_text(text).split()).casefold() for text in (wanted, label))
+    wanted, label = (name_key("".join(label_text(text).split())) for text in (wanted, label))
     head, _, tail = label.partition("/")
     if wanted in (label, head, GRAZ_CUES.get(head)):
         return True

@@ -13,6 +13,7 @@ from bci_rt.model.recipe import RecipeSettings
 from bci_rt.stream.labels import GRAZ_CUES, REST, UNKNOWN_CUE, label_matches
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import FloatArray, Marker
+from bci_rt.text import composed
 
 ClassesLike = str | Sequence[str] | Mapping[str, str] | None
 
@@ -103,7 +104,7 @@ def parse_classes(classes: str | Sequence[str] | Mapping[str, str]) -> list[tupl
         parts = classes.split(",") if isinstance(classes, str) else [str(each) for each in classes]
     pairs = []
     for part in filter(str.strip, parts):
-        name, equals, label = (text.strip() for text in part.partition("="))
+        name, equals, label = (composed(text.strip()) for text in part.partition("="))
         if not name or (equals and not label) or not name.isprintable():
             raise UserError(f"expected NAME or NAME=LABEL for each class, but got {part!r}.")
         # `Rest` in any other spelling would become a command.

@@ -113,6 +113,10 @@ class Scripted:
 
 
 def xdf_streams(path):
-    """What pyxdf reads with its defaults, by the last part of each stream's name."""
-    streams, header = pyxdf.load_xdf(path)
+    """What pyxdf reads, by the last part of each stream's name. Messages come as their JSON."""
+    streams, header = pyxdf.load_xdf(path, dejitter_timestamps=False)
+    for each in streams:
+        if (each["info"]["type"], each["info"]["channel_format"]) == (["Messages"], ["int32"]):
+            lines = each["time_series"].tobytes().splitlines()
+            each["time_series"] = [[line.decode().rstrip()] for line in lines]
     return {each["info"]["name"][0].rpartition(".")[2]: each for each in streams}, header

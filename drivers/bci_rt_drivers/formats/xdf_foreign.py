@@ -20,6 +20,7 @@ from bci_rt.stream.limits import MOST_CHANNELS, check_channels, check_header, ch
 from bci_rt.stream.reading import ReadOptions
 from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
 from bci_rt.stream.units import microvolts_per
+from bci_rt.text import name_key
 from bci_rt_drivers.formats.spool import Spool
 from bci_rt_drivers.formats.stamps import find_breaks, measured_rate, nominal_rate, sample_numbers
 from bci_rt_drivers.formats.stored import StoredRecording
@@ -126,9 +127,9 @@ def _survey(path: Path, name: str) -> tuple[list[_Stream], int]:
 def _choose(name: str, streams: Sequence[_Stream], wanted: str | None) -> _Stream:
     fitting = [each for each in streams if each.n_samples and not each.is_text]
     if wanted is not None:
-        key = wanted.strip().casefold()
+        key = name_key(wanted.strip())
         keys = (lambda e: e.name, lambda e: str(e.number), lambda e: e.type)
-        matches = ([each for each in fitting if of(each).casefold() == key] for of in keys)
+        matches = ([each for each in fitting if name_key(of(each)) == key] for of in keys)
         fitting = next(filter(None, matches), [])
     else:
         fitting = [each for each in fitting if not each.holds_markers]

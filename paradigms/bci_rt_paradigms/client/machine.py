@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from bci_rt.messages import MarkerMessage, Message
 from bci_rt.settings import Settings, folded
+from bci_rt.text import name_key
 from bci_rt_paradigms.client.scene import Scene
 
 _LINES_KEPT = 200
@@ -19,7 +20,8 @@ def listed(value: Any) -> Any:
     words = value.split(",") if isinstance(value, str) else value
     if not isinstance(words, list | tuple):
         return value
-    return [word for word in map(folded, words) if word != ""]
+    keys = (name_key(word) if isinstance(word, str) else word for word in map(folded, words))
+    return [key for key in keys if key != ""]
 
 
 def _mapping(value: Any) -> Any:
@@ -30,7 +32,7 @@ def _mapping(value: Any) -> Any:
         value = {name: action for name, _, action in pairs}
     if not isinstance(value, Mapping):
         return value
-    return {str(k).strip().casefold(): str(v).strip().casefold() for k, v in value.items()}
+    return {name_key(str(k).strip()): str(v).strip().casefold() for k, v in value.items()}
 
 
 AS_LIST, AS_MAPPING = BeforeValidator(listed), BeforeValidator(_mapping)

@@ -8,6 +8,7 @@ from typing import Any
 from bci_rt.errors import listing
 from bci_rt.messages import Command, Control, Decision, Erd, ErrP, Message
 from bci_rt.stream.labels import FEEDBACK
+from bci_rt.text import name_key
 from bci_rt_paradigms.client.freshness import DecisionWatch, Switch, is_fresh
 from bci_rt_paradigms.client.machine import ratio
 from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text
@@ -159,7 +160,7 @@ class CursorTask(Paradigm[complex]):
             self._cued = wanted, now
 
     def _vector_of(self, label: str) -> complex:
-        direction = self._settings.map.get(label.casefold())
+        direction = self._settings.map.get(name_key(label))
         return VECTORS[direction] if direction in self._settings.directions else 0j
 
     def _check_classes(self, decision: Decision) -> None:
