@@ -11,6 +11,11 @@ from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import progress, stoppable
 from bci_rt.logs import choose_log, logging_aside
 
+Markers = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Also take this LSL marker stream. Repeatable."),
+]
+
 
 def _fault(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="To test a client")
@@ -114,6 +119,7 @@ def serve(
         str | None,
         typer.Option(metavar="FILE.xdf", help="Record to a new file, or to one in this folder."),
     ] = None,
+    markers: Markers = None,
     cap: options.Cap = None,
     channels: options.Channels = None,
     lsl_network: options.LslNetwork = False,
@@ -147,6 +153,7 @@ def serve(
         channels=channels,
         cap=cap,
         record=record,
+        markers=markers or None,
         lsl_network=lsl_network,
     )
     with stoppable(0) as stop, logging_aside():
@@ -163,6 +170,7 @@ def serve(
             cap=settings.cap,
             record=settings.record,
             lsl_network=settings.lsl_network,
+            markers=settings.markers,
             stop=stop,
             models_folder=settings.models,
             started=stop.be_gentle,

@@ -20,18 +20,29 @@ _LEAST_DRIFT_S = 0.005
 _SLEW_S = 1.0
 _MOST_AHEAD_S = 0.05
 _LEAST_STEP_S = 1e-6
+# Only the end of a lump shows the device's clock, and it may scatter widely. So the line is drawn
+# through more of them, its slope is believed later, and the times follow it more slowly.
+_LUMPS_FOR_OFFSET = 16
+_FEW_LUMPS, _LEAST_DRIFT_OF_FEW_S = 8, 0.15
+_DRIFT_OVER_SCATTER = 3
+_LUMPY_SLEW_S = 2.0
+_LUMPY_MOST_AHEAD_S = 0.09
 
 
 class SampleClock:
-    """A line through the earliest arrivals, and times that ease towards it and always rise."""
+    """A line through the earliest arrivals, and times that ease towards it and always rise.
+
+    `lump_s` is the time between lumps, or 0 for a smooth stream. Its owner keeps it up to date.
+    """
 
     def __init__(self, rate_hz: float, number: int, time: float) -> None:
         """`number` and `time` are those of a first arrival."""
         self.period_s = self._nominal_s = 1 / rate_hz
         self._anchor = self._earliest = number, time
-        self._bucket_end = time + _BUCKET_S
+        self._bucket_began = time
         self._buckets: deque[tuple[int, float]] = deque(maxlen=_BUCKETS_FOR_RATE)
         self.newest_time = -math.inf
+        self.lump_s = 0.0
 
     def lateness_s(self, number: int, arrival: float) -> float:
         """How far an arrival lies above the line."""
@@ -40,9 +51,9 @@ class SampleClock:
     def observe(self, number: int, arrival: float) -> float:
         """Learn from an arrival, and give its lateness under what has been learnt."""
         lateness_s = self.lateness_s(number, arrival)
-        if arrival >= self._bucket_end:
+        if arrival >= self._bucket_began + max(_BUCKET_S, 0.75 * self.lump_s):
             self._buckets.append(self._earliest)
-            self._earliest, self._bucket_end = (number, arrival), arrival + _BUCKET_S
+            self._earliest, self._bucket_began = (number, arrival), arrival
             self._fit()
             lateness_s = self.lateness_s(number, arrival)
         elif lateness_s <= self.lateness_s(*self._earliest):
@@ -58,8 +69,8 @@ class SampleClock:
             before = max(before, self._time_of(first - 1))
         span_s = n_samples * self.period_s
         error_s = self._time_of(first + n_samples - 1) - (before + span_s)
-        if error_s > -_MOST_AHEAD_S:
-            error_s *= min(1.0, span_s / _SLEW_S)
+        if error_s > -(_LUMPY_MOST_AHEAD_S if self.lump_s else _MOST_AHEAD_S):
+            error_s *= min(1.0, span_s / (_LUMPY_SLEW_S if self.lump_s else _SLEW_S))
         step_s = max((span_s + error_s) / n_samples, _LEAST_STEP_S)
         self.newest_time = before + step_s * n_samples
         if n_samples == 1:
@@ -78,6 +89,17 @@ class SampleClock:
                 for old, new in zip(points, points[lag:], strict=False)
             )
             drift_s = abs(period_s - self._nominal_s) * (points[-1][0] - points[0][0])
-            period_s = period_s if drift_s > _LEAST_DRIFT_S else self._nominal_s
+            if drift_s <= self._least_drift_s(points, period_s):
+                period_s = self._nominal_s
             self.period_s = min(max(period_s, self._nominal_s / 2), self._nominal_s * 2)
-        self._anchor = min(points[-_BUCKETS_FOR_OFFSET:], key=lambda each: self.lateness_s(*each))
+        recent = points[-(_LUMPS_FOR_OFFSET if self.lump_s else _BUCKETS_FOR_OFFSET) :]
+        self._anchor = min(recent, key=lambda each: self.lateness_s(*each))
+
+    def _least_drift_s(self, points: list[tuple[int, float]], period_s: float) -> float:
+        """A smaller drift from the declared rate may be the scatter of the arrivals."""
+        if not self.lump_s:
+            return _LEAST_DRIFT_S
+        offsets_s = sorted(time - number * period_s for number, time in points)
+        scatter_s = offsets_s[len(points) * 3 // 4] - offsets_s[0]
+        least_s = _LEAST_DRIFT_OF_FEW_S if len(points) < _FEW_LUMPS else _LEAST_DRIFT_S
+        return least_s + _DRIFT_OVER_SCATTER * scatter_s

@@ -14,7 +14,8 @@ class ClockJumps:
     """`offset_s` is what has to be added to the sender's stamps after its jumps so far.
 
     A sender that is held up stamps a step forward and then steps back, and one that sends a burst
-    steps back again and again. So a step of under 5 s counts only if the last second was calm.
+    steps back again and again. So a step of under 5 s counts only if the last second, and
+    the last two lumps of a stream that has them, were calm.
     """
 
     def __init__(self, name: str, period_s: float, gap_s: float) -> None:
@@ -25,16 +26,16 @@ class ClockJumps:
     def note_heard(self, now: float) -> None:
         self._calm_since, self._heard_at = min(self._calm_since, now), now
 
-    def correction_s(self, previous: float, stamp: float, now: float) -> float:
+    def correction_s(self, previous: float, stamp: float, now: float, lump_s: float = 0.0) -> float:
         """Judge a large step between two stamps that have the offset already. 0 if no jump."""
         step_s = stamp - previous - self._period_s
-        is_calm, self._calm_since = now - self._calm_since > _CALM_S, now
+        is_calm, self._calm_since = now - self._calm_since > _CALM_S + 2 * lump_s, now
         if abs(step_s) < (self._least_s if is_calm else _SURE_S):
             return 0.0
         # After a loss the stamps are still in the past; after a jump forward they are not.
         if step_s > 0 and stamp - now < min(step_s / 2, _SURE_S):
             return 0.0
-        correction_s = now - stamp if now - self._heard_at > _SILENCE_S else -step_s
+        correction_s = now - stamp if now - self._heard_at > _SILENCE_S + lump_s else -step_s
         self.offset_s += correction_s
         logger.warning(
             "the time stamps of '%s' jumped %s by %.3g s. The samples keep their order and are "

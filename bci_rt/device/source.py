@@ -10,14 +10,13 @@ from pydantic import Field
 from bci_rt.device.packets import Device, Packets
 from bci_rt.device.reconnection import Reconnection, release
 from bci_rt.device.stamps import SenderStamps
-from bci_rt.device.triggers import TriggerEdges
 from bci_rt.errors import UserError
 from bci_rt.stream.caps import CapOptions
 from bci_rt.stream.source import Condition, Reporting, measure_impedance
+from bci_rt.stream.triggers import TriggerEdges
 from bci_rt.stream.types import Block, Gap, Item, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock
 
-FLUSH_AFTER_S = 1.0
 _FIRST_SAMPLE_S = 5.0
 
 
@@ -111,8 +110,8 @@ class DeviceSource:
             self._take(packets, now)
         elif now - self._heard_at > self._patience_s:
             self._lose(device, f"it has sent nothing for {self._patience_s:g} s")
-        elif now - self._heard_at > FLUSH_AFTER_S:
-            self._hand_over(self._timeline.flush())
+        else:
+            self._hand_over(self._stamps.note_silence(now - self._heard_at))
 
     def _take(self, packets: Packets, now: float) -> None:
         delay_s = self._options.delay_s

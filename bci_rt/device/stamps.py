@@ -3,8 +3,11 @@
 import math
 from operator import sub
 
+import numpy as np
+
 from bci_rt.device.jumps import ClockJumps
-from bci_rt.device.timeline import Timeline
+from bci_rt.device.lumps import LONGEST_LUMP_S
+from bci_rt.device.timeline import OPENING_S, Timeline
 from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray
 
 _EXACT_S = 2e-5
@@ -13,10 +16,16 @@ _EXACT_FOR_S = 1.0
 # Roughness counts the blocks with a step that is off by half a sample, and fades.
 _FADE_S = 2.0
 _ROUGH, _SMOOTH = 2.5, 0.02
+# Samples that were stamped as a lump was unpacked lie this share of a period apart, or less. The
+# stamps of a fast replay can lie close too, but they are even.
+_BUNCHED, _BUNCHED_IF_UNEVEN = 1 / 20, 1 / 4
 
 
 class SenderStamps:
-    """`dejitter` is None to go by the stamps. A counter always goes through the timeline."""
+    """`dejitter` is None to go by the stamps. A counter always goes through the timeline.
+
+    A sender that `may_be_fast` is a replay, whose stamps may lie as close as it likes.
+    """
 
     def __init__(
         self,
@@ -25,7 +34,9 @@ class SenderStamps:
         gap_s: float,
         dejitter: bool | None = None,
         counter_modulus: int | None = None,
+        may_be_fast: bool = False,
     ) -> None:
+        self._bunched = 0.0 if may_be_fast else _BUNCHED
         self.jumps = ClockJumps(name, 1 / rate_hz, gap_s)
         self._period_s, self._gap_s = 1 / rate_hz, gap_s
         self.timeline = Timeline(rate_hz, gap_s, counter_modulus)
@@ -36,11 +47,38 @@ class SenderStamps:
         self._newest_time = -math.inf
         self._exact_for_s, self._always_exact = 0.0, True
         self._roughness = 0.0
+        self._now = 0.0
+        self._opening: list[tuple[Block, float, IndexArray | None]] | None = (
+            None if self._is_forced else []
+        )
 
     def push(
         self, block: Block, now: float, counters: IndexArray | None = None
     ) -> list[Block | Gap]:
         """The block's times must be on this computer's clock, but for jumps."""
+        if self._opening is None:
+            return self._push(block, now, counters)
+        self._opening.append((block, now, counters))
+        return self._end_opening() if now - self._opening[0][1] > OPENING_S else []
+
+    def note_silence(self, silent_s: float) -> list[Block | Gap]:
+        """Nothing has come for this long. Gives what need wait no longer."""
+        items = self._end_opening() if silent_s > OPENING_S else []
+        return items + self._noted(self.timeline.note_silence(silent_s))
+
+    def _end_opening(self) -> list[Block | Gap]:
+        """Stamps are judged before the first is handed on, since later times cannot go back."""
+        if not self._opening:
+            return []
+        opening, self._opening = self._opening, None
+        steps_s = np.diff(np.concatenate([block.times for block, _, _ in opening]))
+        steps_s = steps_s[(steps_s > -LONGEST_LUMP_S) & (steps_s < self._period_s + self._gap_s)]
+        if len(steps_s) and self._is_bunched(steps_s.min(), np.median(steps_s) - steps_s.min()):
+            self._roughness, self._smoothing = _ROUGH, True
+        return [item for each in opening for item in self._push(*each)]
+
+    def _push(self, block: Block, now: float, counters: IndexArray | None) -> list[Block | Gap]:
+        self._now = now
         if self.jumps.offset_s:
             block = Block(block.samples, block.times + self.jumps.offset_s)
         stamps = block.times.tolist()
@@ -54,7 +92,7 @@ class SenderStamps:
         return items
 
     def flush(self) -> list[Block | Gap]:
-        return self._noted(self.timeline.flush())
+        return self._end_opening() + self._noted(self.timeline.flush())
 
     def note_break(self) -> None:
         """The sender was lost, and the next one has a clock of its own."""
@@ -101,7 +139,9 @@ class SenderStamps:
     def _cross(self, previous: float, times: FloatArray, now: float) -> list[Block | Gap]:
         """Deal with the step from `previous` to `times`, which are corrected if it is a jump."""
         step_s = times.item(0) - previous
-        if correction_s := self.jumps.correction_s(previous, times.item(0), now):
+        if correction_s := self.jumps.correction_s(
+            previous, times.item(0), now, self.timeline.lump_s
+        ):
             times += correction_s
             if not self._smoothing:
                 return [Gap()]
@@ -110,13 +150,24 @@ class SenderStamps:
             return items
         if step_s <= self._period_s + self._gap_s and (n_lost := self._n_lost_exactly(step_s)):
             return [Gap(n_lost)]
-        is_exact = self._always_exact or self._exact_for_s >= _EXACT_FOR_S
-        if step_s > 0 and not self._smoothing and (is_exact or self._is_forced):
+        if step_s > 0 and not self._smoothing and (self._is_forced or self._is_loss(step_s)):
             return [Gap(round(step_s / self._period_s) - 1)]
         # Stamps that were taken at sending cannot tell a loss from a delay, but the timeline can.
         self._roughness += _ROUGH
         self._start_smoothing()
         return []
+
+    def _is_loss(self, step_s: float) -> bool:
+        """The stamps within one chunk are exact too, so exactness must outlast any chunk."""
+        if self._exact_for_s > LONGEST_LUMP_S:
+            return True
+        usual_s = self._step_s or self._period_s
+        is_whole = abs(step_s - round(step_s / usual_s) * usual_s) < _WHOLE_S
+        return is_whole and (self._always_exact or self._exact_for_s >= _EXACT_FOR_S)
+
+    def _is_bunched(self, shortest_s: float, spread_s: float) -> bool:
+        is_uneven = spread_s > shortest_s / 10
+        return shortest_s <= self._period_s * (_BUNCHED_IF_UNEVEN if is_uneven else self._bunched)
 
     def _take(
         self,
@@ -133,7 +184,8 @@ class SenderStamps:
             items = self.flush()
             self._smoothing = times.item(0) <= self._newest_time
         if self._smoothing:
-            return items + self._noted(self.timeline.push(samples, self._previous, counters))
+            timed = self.timeline.push(samples, self._previous, counters, self._now)
+            return items + self._noted(timed)
         self._newest_time = self._previous
         return [*items, Block(samples, times)]
 
@@ -148,7 +200,8 @@ class SenderStamps:
         else:
             self._exact_for_s, self._always_exact = 0.0, False
         self._roughness *= math.exp(-span_s / _FADE_S)
-        self._roughness += _ROUGH if shortest_s <= 0 else spread_s > self._period_s / 2
+        is_bunched = self._is_bunched(shortest_s, spread_s)
+        self._roughness += _ROUGH if is_bunched else spread_s > self._period_s / 2
         if self._roughness >= _ROUGH:
             self._roughness = _ROUGH
             self._start_smoothing()

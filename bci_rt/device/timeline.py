@@ -2,6 +2,7 @@
 
 Samples that come late may be the head of a backlog, or the first after a loss that the counter
 cannot show. They are held until it is clear which: a backlog catches up, and a loss does not.
+In a stream that comes in lumps, only what is later than its lumps usually are counts as late.
 """
 
 import math
@@ -10,9 +11,16 @@ from itertools import accumulate
 
 from bci_rt.device.clock import SampleClock
 from bci_rt.device.counter import PacketCounter, Stretch
+from bci_rt.device.lumps import PAUSE_S, Lumps, UsualLateness
 from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray
 
+OPENING_S = 0.1
+"""The first samples wait this long for others, in case they are only the head of a lump."""
+_LONGEST_OPENING_S = 1.0
+_FLUSH_AFTER_S = 1.0
 _HOLD_S = 0.2
+# So many lumps must stay late to show a loss: fewer if their ends are punctual.
+_HELD_LUMPS, _HELD_SCATTERED_LUMPS = 2, 4
 _LONGEST_HOLD_S = 5.0
 _CATCHING_UP_S = 0.02
 _NEAR_A_TURN_S = 0.04
@@ -40,52 +48,123 @@ class Timeline:
         self._lateness_s = self._usual_lateness_s = 0.0
         self._least_lateness_s, self._waiting_since = math.inf, 0
         self._is_broken = False
+        self._lumps, self._usual = Lumps(), UsualLateness()
+        self._n_held_lumps = 0
+        self._is_opening, self._is_in_lump = True, False
+
+    @property
+    def lump_s(self) -> float:
+        """The usual time between lumps, or 0 for a smooth stream."""
+        return self._lumps.period_s
 
     def resume(self, time: float) -> None:
         """Continue from an earlier sample that was given this time."""
         self._clock = SampleClock(self._rate_hz, self._n_given - 1, time)
         self._clock.newest_time, self._lateness_s = time, 0.0
+        self._is_opening = False
+        self._usual.note(0.0)
 
     def note_break(self) -> None:
         """What comes next is from a new connection, so its counter says nothing about the loss."""
         self._is_broken = self._clock is not None
 
     def push(
-        self, samples: FloatArray, arrival: float, counters: IndexArray | None = None
+        self,
+        samples: FloatArray,
+        arrival: float,
+        counters: IndexArray | None = None,
+        received: float | None = None,
     ) -> list[Block | Gap]:
-        """`arrival` is that of the last sample."""
+        """`arrival` is that of the last sample. If it is a sender's stamp, `received` is ours."""
         if self._counter is None or counters is None:
             stretches = [Stretch(samples)]
         elif not (stretches := self._counter.split(samples, counters)):
             return []
-        if self._is_broken:
-            stretches[0].n_lost, self._is_broken = 0, False
-        for stretch in stretches:
-            self._n_seen += len(stretch.samples) + (stretch.n_lost or 0)
-        clock = self._clock = self._clock or SampleClock(self._rate_hz, self._n_seen - 1, arrival)
-        self._doubt_counter(clock, stretches, arrival)
-        lateness_s = clock.lateness_s(self._n_seen - 1, arrival)
-        if not self._held and lateness_s - self._lateness_s <= self._gap_s:
-            return self._give(clock, stretches, arrival)
-        self._held.append(_Arrival(stretches, arrival, lateness_s))
-        if self._must_wait(lateness_s):
-            return []
-        return self.flush()
+        now = arrival if received is None else received
+        items = self._end_lump() if self._lumps.note(now, len(samples) / self._rate_hz) else []
+        self._is_in_lump = True
+        return items + self._take(stretches, arrival)
+
+    def note_silence(self, silent_s: float) -> list[Block | Gap]:
+        """Nothing has come for this long. Gives what need wait no longer."""
+        if silent_s > _FLUSH_AFTER_S + self._lumps.pause_s:
+            return self.flush()
+        return self._end_lump() if silent_s > PAUSE_S else []
 
     def flush(self) -> list[Block | Gap]:
         """Give up waiting, and hand over what is held."""
         if self._clock is None or not self._held:
             return []
-        if self._held[-1].lateness_s - self._usual_lateness_s > self._gap_s:
+        if self._is_opening:
+            self._clock = self._opening_clock()
+        elif self._held[-1].lateness_s - self._usual_lateness_s > self._least_loss_s:
             self._place_losses(self._clock)
-        held, self._held = self._held, []
+        held, self._held, self._n_held_lumps, self._is_opening = self._held, [], 0, False
         stretches = [stretch for arrival in held for stretch in arrival.stretches]
         # A backlog says nothing about the device's clock, except where it ends.
         return self._give(self._clock, stretches, held[-1].time)
 
+    @property
+    def _least_loss_s(self) -> float:
+        return self._gap_s + (self._usual.end_s if self.lump_s else 0.0)
+
+    def _take(self, stretches: list[Stretch], arrival: float) -> list[Block | Gap]:
+        if self._is_broken:
+            stretches[0].n_lost, self._is_broken = 0, False
+        for stretch in stretches:
+            self._n_seen += len(stretch.samples) + (stretch.n_lost or 0)
+        clock = self._clock = self._clock or SampleClock(self._rate_hz, self._n_seen - 1, arrival)
+        clock.lump_s = lump_s = self._lumps.period_s
+        self._doubt_counter(clock, stretches, arrival)
+        lateness_s = clock.lateness_s(self._n_seen - 1, arrival)
+        new = _Arrival(stretches, arrival, lateness_s)
+        if self._is_opening:
+            return self._open(new)
+        usual_s = self._usual.head_s if lump_s else self._lateness_s
+        if not self._held and lateness_s - usual_s <= self._gap_s:
+            return self._give(clock, stretches, arrival)
+        self._held.append(new)
+        if lump_s:
+            self._usual_lateness_s, self._lateness_s = 0.0, lateness_s
+            must_wait = lateness_s > self._least_loss_s
+        else:
+            must_wait = self._must_wait(lateness_s)
+        return [] if must_wait else self.flush()
+
+    def _open(self, new: _Arrival) -> list[Block | Gap]:
+        """Hold the first samples while they come faster than time passes."""
+        if self._held and new.lateness_s - self._held[-1].lateness_s > self._gap_s:
+            n_new = sum(len(each.samples) + (each.n_lost or 0) for each in new.stretches)
+            self._n_seen -= n_new
+            return self.flush() + self._take(new.stretches, new.time)
+        self._held.append(new)
+        least_s = min(each.lateness_s for each in self._held)
+        caught_up = next(e for e in self._held if e.lateness_s < least_s + _CATCHING_UP_S)
+        is_patient = new.time - self._held[0].time < _LONGEST_OPENING_S
+        return [] if is_patient and new.time - caught_up.time < OPENING_S else self.flush()
+
+    def _opening_clock(self) -> SampleClock:
+        """One through the earliest of the first arrivals."""
+        last, least_s = self._held[-1], min(each.lateness_s for each in self._held)
+        return SampleClock(self._rate_hz, self._n_seen - 1, last.time - last.lateness_s + least_s)
+
+    def _end_lump(self) -> list[Block | Gap]:
+        """The end of a lump is the moment at which a loss shows."""
+        items: list[Block | Gap] = []
+        if self._is_in_lump and self._held:
+            self._n_held_lumps += 1
+            is_punctual = self._usual.end_s < self._gap_s / 2
+            n_needed = _HELD_LUMPS if is_punctual else _HELD_SCATTERED_LUMPS
+            if self._is_opening or (self.lump_s and self._n_held_lumps >= n_needed):
+                items = self.flush()
+        self._is_in_lump = False
+        self._usual.end_lump(self.lump_s)
+        return items
+
     def _give(
         self, clock: SampleClock, stretches: list[Stretch], arrival: float
     ) -> list[Block | Gap]:
+        self._usual.note(clock.lateness_s(self._n_seen - 1, arrival))
         self._lateness_s = clock.observe(self._n_seen - 1, arrival)
         items: list[Block | Gap] = []
         for stretch in stretches:
@@ -128,7 +207,7 @@ class Timeline:
         explained_s = self._usual_lateness_s if self._usual_lateness_s > self._gap_s / 2 else 0.0
         for place, floor_s in enumerate(floors_s):
             lost_s = floor_s - explained_s
-            if lost_s <= self._gap_s:
+            if lost_s <= self._least_loss_s or self._goes_on(floors_s[place : place + 2]):
                 continue
             later = [each for arrival in self._held[place:] for each in arrival.stretches]
             stretch = next((each for each in later if each.n_lost is not None), later[0])
@@ -137,11 +216,16 @@ class Timeline:
                 self._n_seen += n_lost
             explained_s = floor_s
 
+    def _goes_on(self, floors_s: list[float]) -> bool:
+        """A loss that takes the end of one lump and the head of the next lies between the two."""
+        return bool(self.lump_s) and floors_s[-1] - floors_s[0] > self._least_loss_s
+
     def _count(self, lost_s: float, period_s: float, is_break: bool) -> int:
         if self._counter is not None:
             turn_s = self._counter.modulus * period_s
             n_turns = round(lost_s / turn_s)
-            if n_turns and abs(lost_s - n_turns * turn_s) < _NEAR_A_TURN_S:
+            near_s = _NEAR_A_TURN_S + self._least_loss_s - self._gap_s
+            if n_turns and abs(lost_s - n_turns * turn_s) < near_s:
                 return n_turns * self._counter.modulus
             if not is_break and lost_s < _PAUSE_S:
                 return 0

@@ -25,8 +25,9 @@ class ServerConfig(EngineSettings):
     record: str | None = None
     lsl_network: bool = False
     models: Path | None = None
+    markers: tuple[str, ...] = ()
 
-    @field_validator("model", mode="before")
+    @field_validator("model", "markers", mode="before")
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value

@@ -8,6 +8,7 @@ from bci_rt.messages import State, Status
 STALL_S = 0.35
 _REPORT_EVERY_S = 1.0
 _RATE_REPORTS = 10
+_BURST_S = 0.05
 _LATENCIES_KEPT = 1000
 
 
@@ -15,9 +16,11 @@ class Health:
     def __init__(self, now: float) -> None:
         self.state: State = "starting"
         self.n_lost = self.n_gaps = 0
+        self.usual_pause_s = 0.0
+        """Of a stream that comes in lumps. A stall is a silence that lasts longer."""
         self._n_samples = 0
         self._last_block_at = now
-        self._next_report_at = now
+        self._next_report_at = self._first_count_at = now
         self._reported: State | None = None
         self._latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
         self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_REPORTS)
@@ -26,6 +29,9 @@ class Health:
         self.state = "running"
         self._n_samples += n_samples
         self._last_block_at = now
+        # The samples that were held back at the start, or in a stall, say nothing about the rate.
+        if len(self._counts) == 1 and now - self._first_count_at < _BURST_S:
+            self._counts[0] = now, self._n_samples
 
     def note_gap(self, n_lost: int) -> None:
         self.n_lost += n_lost
@@ -36,7 +42,7 @@ class Health:
 
     def report_is_due(self, now: float) -> bool:
         """True each second, and when the state has changed."""
-        if self.state == "running" and now - self._last_block_at > STALL_S:
+        if self.state == "running" and now - self._last_block_at > STALL_S + self.usual_pause_s:
             self.state = "stalled"
         return now >= self._next_report_at or self.state != self._reported
 
@@ -58,6 +64,8 @@ class Health:
         if self.state != "running":
             self._counts.clear()
             return None
+        if not self._counts:
+            self._first_count_at = self._last_block_at
         self._counts.append((self._last_block_at, self._n_samples))
         since, n_before = self._counts[0]
         if self._last_block_at <= since:

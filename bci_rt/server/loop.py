@@ -99,7 +99,8 @@ class LiveLoop:
         return item is not None
 
     def _take_block(self, block: Block, now: float) -> None:
-        messages = self._engine.push(block, now)
+        judged_at = now - self._reporter.lumps.grace_s
+        messages = self._engine.push(block, judged_at)
         # The order is that of urgency: decisions over LSL, then MQTT, then the raw signal.
         for message in messages:
             self._outlets.publish(message)
@@ -111,7 +112,7 @@ class LiveLoop:
         self._reporter.note_block(block, now)
         if self._recorder is not None:
             # A source may fill the same arrays again.
-            self._recorder.note((Block(block.samples.copy(), block.times.copy()), now))
+            self._recorder.note((Block(block.samples.copy(), block.times.copy()), judged_at))
             for message in messages:
                 self._recorder.note((message, now))
         if self._watching is not None:

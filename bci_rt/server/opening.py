@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
 from bci_rt.stream.caps import load_cap
-from bci_rt.stream.channels import rename_channels
+from bci_rt.stream.channels import named_live
 from bci_rt.stream.source import Source, open_source
 from bci_rt.stream.types import StreamSpec
 
@@ -18,4 +18,4 @@ def opened_source(
         stream = opened.spec
         if cap is not None and not isinstance(source, str):
             stream = load_cap(cap).apply(stream)
-        yield opened, stream if channels is None else rename_channels(stream, channels)
+        yield opened, stream if channels is None else named_live(stream, channels)

@@ -10,8 +10,8 @@ logger = logging.getLogger(__name__)
 
 _REPEAT_S = 30.0
 _JUDGED_AFTER_S = 1.5
-# A lost source is logged where it is lost, and a wrong rate does not go away.
-_REPEAT_BY_ALARM_S = {"source": math.inf, "model": math.inf, "rate": 3600.0}
+# A lost source is logged where it is lost, and neither a wrong rate nor lumps go away.
+_REPEAT_BY_ALARM_S = {"source": math.inf, "model": math.inf, "rate": 3600.0, "lumps": 3600.0}
 
 
 class OperatorLog:

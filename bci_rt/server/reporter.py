@@ -6,6 +6,7 @@ from bci_rt.engine.engine import Engine
 from bci_rt.messages import Status
 from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.health import Health
+from bci_rt.server.lumps import LumpWatch
 from bci_rt.server.quality import channel_verdicts, contact_by_name
 from bci_rt.server.timing import TimingWatch
 from bci_rt.stream.source import Condition, Reporting, Source
@@ -20,6 +21,7 @@ class Reporter:
     ) -> None:
         self.health = Health(now)
         self.timing = TimingWatch(engine.stream, engine.settings.max_age_s, now)
+        self.lumps = LumpWatch(engine.stream, engine.settings)
         self.levels = engine.channel_levels()
         self._reporting = source if isinstance(source, Reporting) else None
         self._engine, self._recorder = engine, recorder
@@ -27,6 +29,7 @@ class Reporter:
     def note_block(self, block: Block, now: float) -> None:
         self.health.note_block(len(block.times), now)
         self.timing.note_block(block, now)
+        self.health.usual_pause_s = self.lumps.note_block(block, now)
 
     def note_gap(self, gap: Gap) -> None:
         self.health.note_gap(gap.n_lost)
@@ -36,14 +39,20 @@ class Reporter:
         condition = self._reporting.condition() if self._reporting else Condition()
         self.levels = self._engine.channel_levels()
         quality = channel_verdicts(self._engine, self.levels, condition)
-        alarms = self.timing.alarms(now, self.health.state == "running")
+        is_running, lump_s = self.health.state == "running", self.lumps.period_s
+        alarms = self.timing.alarms(now, is_running, lump_s, self.health.usual_pause_s)
+        alarms |= self.lumps.alarms()
         if condition.problem:
             alarms["source"] = condition.problem
         if self._recorder is not None and (alarm := self._recorder.alarm()):
             alarms["recording"] = alarm
         age_s = self.timing.age_s
+        status = self.health.report(now, quality, mqtt_dropped)
         return replace(
-            self.health.report(now, quality, mqtt_dropped),
+            status,
+            # Counting arrivals would make the rate swing with each lump.
+            rate_hz=round(self.timing.rate_hz, 2) if lump_s and is_running else status.rate_hz,
+            lump_s=self.lumps.lump_s,
             backlog_s=None if age_s is None else round(max(0.0, age_s), 3),
             contact=contact_by_name(self._engine, condition),
             battery_percent=condition.battery_percent,

@@ -22,13 +22,13 @@ from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader, rehearse
 from bci_rt.server.loop import LiveLoop
+from bci_rt.server.marker_streams import listen_for_markers
 from bci_rt.server.opening import opened_source
 from bci_rt.server.requests import connect
 from bci_rt.server.slow_lane import SlowLane
-from bci_rt.stream.source import Listening, Source
+from bci_rt.stream.source import Source
 from bci_rt.stream.types import StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
-from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, RigOutlets
 from bci_rt.transports.mqtt_address import parse_broker
 from bci_rt.transports.rig import check_rig
@@ -53,15 +53,18 @@ def serve(
     stop: threading.Event | None = None,
     started: Callable[[], None] = lambda: None,
     models_folder: str | PathLike[str] | None = None,
+    markers: str | Sequence[str] = (),
 ) -> Status:
     """Acquire, decode and publish until the source ends or `stop` is set. Gives the last status.
 
     `source` is text such as `lsl:amp`, or an open `Source`, which is closed at the end. `cap` or
     `channels` replaces its own channel names. `record` is a new XDF file, or a folder for one.
     `started` is called once all is set up. `load_model` reads only from `models_folder`: by default
-    that of the first model's file, or else `models`.
+    that of the first model's file, or else `models`. `markers` names LSL marker streams to take,
+    besides the rig's and the source's own.
     """
     check_rig(rig)
+    markers = [markers] if isinstance(markers, str) else list(markers)
     broker = parse_broker(mqtt)
     if lsl_network:
         open_to_network()
@@ -85,8 +88,7 @@ def serve(
             kinds = [*engine.event_kinds, *(each.kind for each in engine.detectors.values())]
             outlets = RigOutlets(rig, stream, engine.classes, engine.bands, kinds)
             stack.callback(outlets.close)
-            if not isinstance(opened, Listening) or f"{rig}.markers" not in opened.marker_streams:
-                stack.callback(MarkerListener([f"{rig}.markers"], inbox.from_lsl).close)
+            stack.callback(listen_for_markers(opened, rig, markers, inbox.from_lsl).close)
             recorder = None
             if path is not None:
                 told = {
@@ -95,6 +97,7 @@ def serve(
                     "mqtt": mqtt.partition("?")[0],
                     "cap": cap,
                     "channels": channels,
+                    "markers": markers,
                 }
                 run = _describe(rig, engine, told, hashes)
                 recorder = stack.enter_context(closing(Recorder(path, run, lsl_clock())))

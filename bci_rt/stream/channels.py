@@ -18,6 +18,8 @@ _ELECTRODE = re.compile(
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SENSORIMOTOR = re.compile(r"(FC|C|CP)[z1-6]")
 
+_SKIPPED = ("", "-")
+
 # Many files and streams call every column EEG, so a telling name overrules that.
 _TYPE_BY_NAME = {
     "eog": re.compile(r"eog"),
@@ -26,7 +28,7 @@ _TYPE_BY_NAME = {
     "stim": re.compile(r"^(status|trig(ger)?s?|trg|stim?|markers?|events?)[\s_]*\d*$"),
     "misc": re.compile(
         r"time|counter|battery|marker|interpolat|validation|^sample|^package|^[ce]q[_.]|_cq$"
-        r"|^(misc\b|acc|gyr|mag|mot[._]|aux|resp|gsr|temp|ppg|pleth)"
+        r"|^(misc\b|acc|gyr|mag|mot[._]|aux|resp|gsr|temp|ppg|pleth)|[\s_]aux\b"
     ),
 }
 
@@ -102,18 +104,22 @@ def find_columns(needed: Sequence[str], stream: StreamSpec) -> list[int]:
 
 
 def rename_channels(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
-    """Give a user's names to all columns or, if there are that many, to the EEG columns."""
+    """Give a user's names to all columns or, if there are that many, to the EEG columns.
+
+    A column that is named `-` is skipped: it stays in the stream, but is no EEG.
+    """
     every_column = list(range(len(stream.channels)))
     columns = every_column if len(names) == len(every_column) else stream.eeg_columns
     if len(names) != len(columns):
         raise UserError(
             f"--channels gives {len(names)} names, but '{stream.name}' has "
             f"{len(every_column)} channels, {len(stream.eeg_columns)} of them EEG. "
-            "Give one name for each, in order."
+            "Give one name for each, in order, with - for one to skip."
         )
     channels = list(stream.channels)
     for column, name in zip(columns, names, strict=True):
         kind = "eeg" if is_electrode(name) else channel_type(name, channels[column].type)
+        kind = "misc" if normalise_name(name) in _SKIPPED else kind
         channels[column] = Channel(normalise_name(name), kind, channels[column].limits)
     return replace(stream, channels=tuple(channels))
 
@@ -128,11 +134,15 @@ def named_by_user(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
             if is_all
             else replace(stream, channels=tuple(_picked(e, wanted) for e in stream.channels))
         )
-    renamed = rename_channels(stream, names).channels
-    return replace(
-        stream,
-        channels=tuple(replace(e, type="misc") if e.name in ("", "-") else e for e in renamed),
-    )
+    return rename_channels(stream, names)
+
+
+def named_live(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
+    """As for a file, except that the EEG's own names in another order put a wiring right."""
+    eeg = sorted(_key(stream.channels[column].name) for column in stream.eeg_columns)
+    if len(names) == len(stream.channels) or sorted(map(_key, names)) == eeg:
+        return rename_channels(stream, names)
+    return named_by_user(stream, names)
 
 
 def _picked(channel: Channel, wanted: set[str]) -> Channel:

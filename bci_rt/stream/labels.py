@@ -7,7 +7,7 @@ UNKNOWN_CUE = "783"
 REST = "rest"
 FEEDBACK, STIMULUS = "feedback", "stimulus"
 
-_WHOLE_NUMBER = re.compile(r"(\d+)\.0*")
+_WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
 _FEEDBACK_FOR = re.compile(rf"\s*{FEEDBACK}\s*/\s*([0-9]{{1,15}})\s*(/|$)", re.IGNORECASE)
 
 

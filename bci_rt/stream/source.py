@@ -56,6 +56,14 @@ class Listening(Protocol):
     def marker_streams(self) -> Collection[str]: ...
 
 
+@runtime_checkable
+class Converting(Protocol):
+    """A source whose sender may stamp by a clock of its own, which its markers then share."""
+
+    def foreign_offset_s(self) -> float | None:
+        """What is added to such stamps, or None if they are on the LSL clock. For any thread."""
+
+
 @dataclass(frozen=True)
 class Condition:
     """What a device says of itself. `contact` goes by column, from 0 (none) to 1 (best)."""

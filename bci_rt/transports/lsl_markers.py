@@ -5,12 +5,15 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
-from bci_rt.stream.labels import label_text
+from bci_rt.errors import UserError
+from bci_rt.stream.marker_values import MarkerValues
 from bci_rt.stream.types import Marker
 from bci_rt.transports.lsl_inlet import (
     CONNECT_TIMEOUT_S,
     SenderClock,
     connection_errors,
+    is_marker_stream,
+    read_header,
     stream_watcher,
 )
 from bci_rt.transports.lsl_library import liblsl
@@ -20,10 +23,21 @@ _PULL_TIMEOUT_S = 0.25
 
 
 class MarkerListener:
-    """Calls `deliver`, on threads of its own, for each marker of every stream of these names."""
+    """Calls `deliver`, on threads of its own, for each marker of every stream of these names.
 
-    def __init__(self, names: Collection[str], deliver: Callable[[Marker], None]) -> None:
+    `signal_offset_s` gives the offset of a signal that is stamped by a clock of its own. `see` is
+    given all visible streams, several times a second.
+    """
+
+    def __init__(
+        self,
+        names: Collection[str],
+        deliver: Callable[[Marker], None],
+        signal_offset_s: Callable[[], float | None] = lambda: None,
+        see: Callable[[list[Any]], None] = lambda streams: None,
+    ) -> None:
         self._names, self._deliver = names, deliver
+        self._signal_offset_s, self._see = signal_offset_s, see
         self._watcher = stream_watcher()
         self._closing = threading.Event()
         self._readers: dict[str, threading.Thread] = {}
@@ -39,10 +53,11 @@ class MarkerListener:
 
     def _watch(self) -> None:
         while not self._closing.wait(_LOOK_EVERY_S):
+            self._see(streams := self._watcher.results())
             visible = {
                 stream.uid(): stream
-                for stream in self._watcher.results()
-                if stream.name() in self._names
+                for stream in streams
+                if stream.name() in self._names and can_give_markers(stream)
             }
             self._readers = {uid: each for uid, each in self._readers.items() if each.is_alive()}
             for uid in visible.keys() - self._readers.keys():
@@ -54,20 +69,15 @@ class MarkerListener:
     def _read(self, stream: Any) -> None:
         inlet = liblsl().StreamInlet(stream, recover=False, as_numpy=True)
         # A stream that is lost is picked up again by `_watch` when it is back.
-        with suppress(*connection_errors()):
+        with suppress(*connection_errors(), UserError):
             inlet.open_stream(CONNECT_TIMEOUT_S)
-            clock = SenderClock(inlet, stream)
+            values, clock = MarkerValues(read_header(inlet)), SenderClock(inlet, stream)
             while not self._closing.is_set():
                 sample, stamp = inlet.pull_sample(_PULL_TIMEOUT_S)
-                if stamp is not None and (label := _label(sample[0], stream.nominal_srate() > 0)):
-                    self._deliver(Marker(clock.marker_time(stamp), label))
+                if stamp is not None and (label := values.label(sample)):
+                    self._deliver(Marker(clock.marker_time(stamp, self._signal_offset_s()), label))
 
 
-def _label(value: Any, is_regular: bool) -> str:
-    if not isinstance(value, bytes):
-        # A regularly sampled marker stream idles at zero.
-        return "" if is_regular and value == 0 else label_text(str(value))
-    try:
-        return label_text(value.decode())
-    except UnicodeDecodeError:
-        return label_text(value.decode("cp1252", errors="replace"))
+def can_give_markers(stream: Any) -> bool:
+    """False for a signal, which may have the same name as its device's marker stream."""
+    return is_marker_stream(stream) or not stream.nominal_srate() or stream.channel_count() == 1

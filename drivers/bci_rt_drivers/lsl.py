@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from bci_rt.device.reconnection import Reconnection
-from bci_rt.device.source import FLUSH_AFTER_S, TimingOptions
+from bci_rt.device.source import TimingOptions
 from bci_rt.device.stamps import SenderStamps
-from bci_rt.device.triggers import TriggerEdges
 from bci_rt.stream.source import Condition
+from bci_rt.stream.triggers import TriggerChannels
 from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Item, Marker
 from bci_rt.stream.units import unit_correction
 from bci_rt.transports.lsl_inlet import connection_errors, stream_watcher
@@ -23,6 +23,7 @@ from bci_rt_drivers.lsl_streams.dialects import ContactListener
 from bci_rt_drivers.lsl_streams.search import connect, connect_again
 
 _UNIT_CHECK_S = 1.0
+_UNBATCHED_S = 3.0
 
 
 class LslOptions(TimingOptions):
@@ -30,6 +31,8 @@ class LslOptions(TimingOptions):
     """How long to look for the stream at the start."""
     dejitter: bool | None = None
     """Whether to smooth the time stamps. None does so while they are uneven."""
+    type: str | None = None
+    """Which of several streams of one name is meant. None takes the EEG."""
 
 
 def open_source(argument: str, options: Mapping[str, str]) -> "LslSource":
@@ -40,14 +43,17 @@ class LslSource:
     """If the stream is lost, it waits for one of the same name and channels, and reports a gap."""
 
     def __init__(self, name: str, options: LslOptions) -> None:
-        self._name, self._delay_s = name, options.delay_s
+        self._name, self._type, self._delay_s = name, options.type, options.delay_s
+        self._foreign_offset_s: float | None = None
         self._ready: deque[Item] = deque()
         self._markers: deque[Marker] = deque()
         self._errors, self._clock = connection_errors(), liblsl().local_clock
         self.marker_streams = f"{name}.markers", f"{name}-Markers"
-        self._listener = MarkerListener(self.marker_streams, self._markers.append)
+        self._listener = MarkerListener(
+            self.marker_streams, self._markers.append, self.foreign_offset_s
+        )
         try:
-            self._connection = connection = connect(name, options.timeout_s)
+            self._connection = connection = connect(name, options.timeout_s, options.type)
             self.spec = options.applied(connection.spec)
         except BaseException:
             self._listener.close()
@@ -55,19 +61,22 @@ class LslSource:
         self._dialect = dialect = connection.dialect
         modulus = None if options.dejitter is False else dialect.counter_modulus
         self._stamps = SenderStamps(
-            name, self.spec.rate_hz, options.gap_s, options.dejitter, modulus
+            name, self.spec.rate_hz, options.gap_s, options.dejitter, modulus, dialect.is_own
         )
-        self._edges = TriggerEdges()
+        self._triggers = TriggerChannels(self.spec)
         self._contact = None
         if dialect.contact_stream is not None:
             self._contact = ContactListener(dialect.contact_stream, connection.spec)
         self._reconnection: Reconnection[Connection] | None = None
         self._n_expected: int | None = None
-        self._heard_at = self._clock()
+        self._heard_at = self._batches_from = self._clock()
         self._unit_evidence: list[FloatArray] | None = []
 
     def expect(self, n_samples: int) -> None:
         self._n_expected = n_samples
+
+    def foreign_offset_s(self) -> float | None:
+        return self._foreign_offset_s
 
     def read(self, timeout_s: float) -> Item | None:
         if self._markers:
@@ -95,19 +104,18 @@ class LslSource:
 
     def _receive(self, timeout_s: float) -> None:
         try:
-            block = self._connection.pull(timeout_s, self._n_expected)
+            block = self._pull(timeout_s)
         except self._errors:
             self._hand_over([*self._stamps.flush(), Gap()])
             self._stamps.note_break()
-            again = partial(connect_again, self._name, stream_watcher())
+            again = partial(connect_again, self._name, self._type, stream_watcher())
             self._reconnection = Reconnection(self._connection, "its sender has gone", again)
             return
         now = self._clock()
         if block is None:
-            if now - self._heard_at > FLUSH_AFTER_S:
-                self._hand_over(self._stamps.flush())
+            self._hand_over(self._stamps.note_silence(now - self._heard_at))
             return
-        self._heard_at = now
+        self._heard_at, self._foreign_offset_s = now, self._connection.clock.foreign_offset_s
         if self._unit_evidence is not None:
             self._check_unit(block, self._unit_evidence)
         if self._delay_s:
@@ -118,6 +126,15 @@ class LslSource:
         if len(block.times):
             self._hand_over(self._stamps.push(block, now - self._delay_s, self._counters(block)))
 
+    def _pull(self, timeout_s: float) -> Block | None:
+        """Waiting for more samples at the end of a lump would blur the pause that follows it."""
+        n_expected, began = self._n_expected, self._clock()
+        block = self._connection.pull(timeout_s, n_expected if began > self._batches_from else None)
+        is_overdue = n_expected is not None and n_expected < timeout_s * self.spec.rate_hz
+        if is_overdue and self._clock() - began >= timeout_s:
+            self._batches_from = began + _UNBATCHED_S
+        return block
+
     def _counters(self, block: Block) -> IndexArray | None:
         if self._dialect.counter is None:
             return None
@@ -125,9 +142,9 @@ class LslSource:
 
     def _hand_over(self, items: list[Block | Gap]) -> None:
         for item in items:
-            if self._dialect.triggers and isinstance(item, Block):
-                triggers = item.samples[:, self._dialect.triggers]
-                self._ready.extend(self._edges.find(triggers, item.times))
+            # A replay sends the events of its trigger channels as markers already.
+            if not self._dialect.is_own and isinstance(item, Block):
+                self._ready.extend(self._triggers.find(item.samples, item.times))
             self._ready.append(item)
 
     def _placed(self, marker: Marker) -> Marker:

@@ -1,5 +1,8 @@
 """What every registered source must do, and what every amplifier's driver must do besides."""
 
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 
 import numpy as np
@@ -22,13 +25,14 @@ from support.sources import (
     place_in,
     read_samples,
     replayed,
+    xdf_streams,
 )
 
 
 @contextmanager
-def reaching(driver, file, name):
+def reaching(driver, file, name, habits):
     if driver in DEVICES:
-        with emulated(driver, file) as (_, text):
+        with emulated(driver, file, habits=habits) as (_, text):
             yield text
     else:
         texts = {"file": f"file:{file}", "sim": "sim"}
@@ -36,9 +40,12 @@ def reaching(driver, file, name):
             yield text
 
 
-@pytest.mark.parametrize("driver", plugin_names("source"))
-def test_gives_named_microvolts_at_steady_times_on_the_lsl_clock(driver, files, name):
-    with reaching(driver, files / "run0.edf", name) as text:
+@pytest.mark.parametrize(
+    ("driver", "habits"),
+    [*((each, False) for each in plugin_names("source")), *((each, True) for each in DEVICES)],
+)
+def test_gives_named_microvolts_at_steady_times_on_the_lsl_clock(driver, habits, files, name):
+    with reaching(driver, files / "run0.edf", name, habits) as text:
         started = lsl_clock()
         with closing(bci_rt.open_source(text, cap="dry8")) as source:
             items, samples, times = read_samples(source, source.spec.rate_hz)
@@ -49,7 +56,9 @@ def test_gives_named_microvolts_at_steady_times_on_the_lsl_clock(driver, files, 
     eeg = source.spec.eeg_columns
     assert tuple(source.spec.channels[column].name for column in eeg) == CAP
     assert np.all((samples[:, eeg].std(axis=0) > 5) & (samples[:, eeg].std(axis=0) < 50))
-    assert started - 0.02 <= times[0] < times[-1] <= ended + 0.05
+    # A board that is never told to start may have gathered a lump before the port was opened.
+    waited_s = 1.0 if habits and driver.startswith("openeeg") else 0.0
+    assert started - 0.02 - waited_s <= times[0] < times[-1] <= ended + 0.05
     # The emulators send bunches, so that the steps between arrivals are 0 or several periods.
     steps = np.diff(times) * source.spec.rate_hz
     assert steps.min() > 0
@@ -135,3 +144,53 @@ def test_it_comes_back_after_being_unplugged_and_refills_its_window(device, file
         refused[0]["time"] - unplugged, abs=0.3
     )
     assert first_good["sample"] - refused[0]["sample"] >= model.window_s * rate_hz - 1
+
+
+def with_habits(device, file, model, folder):
+    """Eight seconds of a stock device, served and recorded, with a loss after six."""
+    stop, path = threading.Event(), folder / f"{device}.xdf"
+    with emulated(device, file, habits=True) as (emulator, text), ThreadPoolExecutor(1) as pool:
+        rig = f"habits-{device}"
+        server = pool.submit(bci_rt.serve, text, model, rig=rig, mqtt="off", record=path, stop=stop)
+        try:
+            wait_for(lambda: server.done() or path.exists(), "the server")
+            began_s = emulator.elapsed_s
+            wait_for(lambda: server.done() or emulator.elapsed_s > began_s + 6, "the signal")
+            dropped_at = lsl_clock()
+            emulator.drop(5)
+            wait_for(lambda: server.done() or emulator.elapsed_s > began_s + 8, "the signal")
+        finally:
+            stop.set()
+        server.result()
+    return emulator, path, dropped_at
+
+
+@pytest.fixture(scope="module")
+def stock_runs(files, model, tmp_path_factory):
+    """They run side by side, since they spend their time waiting."""
+    folder = tmp_path_factory.mktemp("habits")
+    with ThreadPoolExecutor(len(DEVICES)) as pool:
+        return {e: pool.submit(with_habits, e, files / "run0.edf", model, folder) for e in DEVICES}
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_stock_devices_habits_are_no_fault_and_hide_none(device, stock_runs):
+    emulator, path, dropped_at = stock_runs[device].result()
+    streams = xdf_streams(path)[0]
+    messages = [json.loads(text) for (text,) in streams["messages"]["time_series"]]
+    before = [each for each in messages if each["time"] < dropped_at - 0.1]
+    statuses = [each for each in before if each["kind"] == "status"]
+    qualities = [each["quality"] for each in before if each["kind"] == "decision"]
+    assert qualities.count("ok") >= 0.95 * len(qualities) > 30
+    assert {each["state"] for each in statuses} <= {"starting", "running"}
+    assert {kind for each in statuses for kind in each["alarms"]} <= {"lumps"}
+    if (lump_s := emulator.habits.lump_s) > 0.2:
+        assert statuses[-1]["lump_s"] == pytest.approx(lump_s, abs=0.1)
+        assert "latency timer" in statuses[-1]["alarms"]["lumps"]
+    recording = bci_rt.open_recording(path)
+    assert (only(Gap, recording.blocks()), recording.spec.rate_hz) == ([Gap(5)], emulator.rate_hz)
+    # A marker stays on its sample if that sample has its true time.
+    row = round(3 * emulator.rate_hz)
+    eeg = streams["eeg"]["time_series"][row:, recording.spec.eeg_columns]
+    number = place_in(emulator.wearer(emulator.rate_hz).signal, eeg)
+    assert streams["eeg"]["time_stamps"][row] == pytest.approx(emulator.time_of(number), abs=0.05)

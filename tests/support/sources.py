@@ -23,9 +23,11 @@ DEVICES = {
 
 
 @contextmanager
-def emulated(device, file=None, cap="dry8"):
+def emulated(device, file=None, cap="dry8", habits=False):
     """A running emulator, and the source text that reaches it."""
     with load_plugin("emulator", DEVICES[device][0])(file, cap) as emulator:
+        if habits:
+            emulator.take_up_habits()
         text = emulator.source
         if device == "brainflow":
             text = f"brainflow:cyton?serial_port={emulator.port}&cap={cap}"
@@ -33,9 +35,9 @@ def emulated(device, file=None, cap="dry8"):
 
 
 @contextmanager
-def opened(device, file=None, cap="dry8", options=""):
+def opened(device, file=None, cap="dry8", options="", habits=False):
     with (
-        emulated(device, file, cap) as (emulator, text),
+        emulated(device, file, cap, habits) as (emulator, text),
         closing(bci_rt.open_source(text + options)) as source,
     ):
         yield emulator, source

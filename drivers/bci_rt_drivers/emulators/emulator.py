@@ -1,12 +1,14 @@
 """What the emulators share: a device's clock, its wearer, and the faults."""
 
 import math
+import random
 import tempfile
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar, Self
 from urllib.parse import quote
@@ -23,6 +25,19 @@ from bci_rt_drivers.emulators.wearer import RecordedWearer, SimulatedWearer, Wea
 _TICK_S = 0.008
 
 
+@dataclass(frozen=True)
+class Habits:
+    """What a device does wrong when nothing is broken. No sample is lost by any of it.
+
+    Its samples wait until `lump_s` of them have gathered, and each lump is then late by up to
+    `jitter_s`. Its clock runs fast by the share `clock_error`.
+    """
+
+    lump_s: float = 0.0
+    jitter_s: float = 0.0
+    clock_error: float = 0.0
+
+
 class PacedEmulator(ABC):
     """A device that samples in real time, whether or not its samples get through.
 
@@ -31,6 +46,8 @@ class PacedEmulator(ABC):
 
     default_cap: ClassVar[str]
     most_inputs: ClassVar[int]
+    stock_habits: ClassVar[Habits] = Habits()
+    """Those of the device as it comes out of the box. `take_up_habits` turns them on."""
 
     def __init__(self, file: RecordingLike | None, cap: str | None, seed: int = 0) -> None:
         self._cap = cap or self.default_cap
@@ -51,6 +68,8 @@ class PacedEmulator(ABC):
         self.on_event: Callable[[Marker], None] = lambda event: None
         self.is_plugged = True
         self.rate_hz, self._origin, self._n_sampled = 0.0, math.inf, 0
+        self.habits = Habits()
+        self._random, self._lump_due = random.Random(seed), math.inf
         self._n_to_drop = 0
         self._stalled_until = self._unplugged_until = -math.inf
         self._held: deque[tuple[IndexArray, FloatArray, list[Marker]]] = deque()
@@ -81,6 +100,18 @@ class PacedEmulator(ABC):
         """The seconds of signal since it was first sampled."""
         return self._n_sampled / self.rate_hz if self.rate_hz else 0.0
 
+    def take_up_habits(self) -> None:
+        """Behave as the stock device does, and not as one that has been set up with care."""
+        with self.lock:
+            old_hz, self.habits = self._true_rate_hz, self.stock_habits
+            if self.rate_hz:
+                self._origin += self._n_sampled * (1 / old_hz - 1 / self._true_rate_hz)
+
+    def lumps(self, apart_s: float) -> None:
+        """From now on, send the samples in lumps this far apart. 0 ends that."""
+        with self.lock:
+            self.habits = replace(self.habits, lump_s=apart_s)
+
     def drop(self, n_samples: int) -> None:
         """Lose the next samples on the way."""
         with self.lock:
@@ -109,7 +140,11 @@ class PacedEmulator(ABC):
         return self._wearers[rate_hz]
 
     def time_of(self, number: int) -> float:
-        return self._origin + number / self.rate_hz
+        return self._origin + number / self._true_rate_hz
+
+    @property
+    def _true_rate_hz(self) -> float:
+        return self.rate_hz * (1 + self.habits.clock_error)
 
     def _begin(self, rate_hz: float) -> None:
         """Start the clock. At the same rate it runs on, as the wearer does through any break."""
@@ -146,11 +181,25 @@ class PacedEmulator(ABC):
                     self._set_plugged(self.is_plugged)
                 self._tend()
                 if self.rate_hz:
-                    self._sample(int((now - self._origin) * self.rate_hz) + 1 - self._n_sampled)
-                while self._held and (now >= self._stalled_until or not self.is_plugged):
-                    batch = self._held.popleft()
-                    if self.is_plugged:
-                        self._send(*batch)
+                    n_due = int((now - self._origin) * self._true_rate_hz) + 1
+                    self._sample(n_due - self._n_sampled)
+                if not self.is_plugged:
+                    self._held.clear()
+                elif now >= self._stalled_until:
+                    for _ in range(self._n_batches_due(now)):
+                        self._send(*self._held.popleft())
+
+    def _n_batches_due(self, now: float) -> int:
+        """A buffer is sent when it is full, so lost samples make its lump later."""
+        if self._lump_due == math.inf:
+            n_held = sum(len(numbers) for numbers, _, _ in self._held)
+            if not n_held or n_held < self.habits.lump_s * self.rate_hz:
+                return 0
+            self._lump_due = now + self._random.uniform(0, self.habits.jitter_s)
+        if now < self._lump_due:
+            return 0
+        self._lump_due = math.inf
+        return len(self._held)
 
     def _sample(self, n_samples: int) -> None:
         if n_samples <= 0:

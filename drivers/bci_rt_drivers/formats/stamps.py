@@ -6,30 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from bci_rt.errors import UserError
-from bci_rt.stream.types import FloatArray
+from bci_rt.stream.rates import NEAR, usual_rate
+from bci_rt.stream.types import FloatArray, IndexArray
 
 logger = logging.getLogger(__name__)
 
-_USUAL_HZ = (
-    100,
-    125,
-    128,
-    160,
-    200,
-    220,
-    250,
-    256,
-    300,
-    500,
-    512,
-    600,
-    1000,
-    1024,
-    1200,
-    2000,
-    2048,
-)
-_NEAR = 0.012
 # As live: with uneven stamps, this is the shortest loss that the clock alone is trusted to show.
 _LEAST_GAP_S = 0.1
 # Samples that came late, in a burst, have caught up within this.
@@ -40,6 +21,15 @@ _KNOT_S = 5.0
 _ENOUGH = 1 << 17
 # A step of this many times the usual jitter is no jitter.
 _JITTERS = 10
+# The earliest stamps of a few lumps are needed to tell where the signal stands.
+_LUMPS_TO_CATCH_UP = 4
+_LONGEST_LUMP_S = 2.5
+# A loss among lumps must pass their usual scatter by this factor.
+_SCATTERS = 1.25
+# A program takes no longer than this to stamp and send one sample of a lump.
+_UNPACKING_S = 2e-4
+# Stamps that are on average later than their earliest by this were taken on arrival.
+_ARRIVAL_S = 0.02
 
 
 def filled(stamps: FloatArray) -> FloatArray | None:
@@ -60,13 +50,22 @@ def measured_rate(stamps: FloatArray) -> float | None:
     span = float(np.median(stamps[reach::stride] - stamps[:-reach:stride]))
     if _is_even(steps := _some_steps(stamps)):
         span = reach * float(np.median(steps))
+    if lumpy_period := _period_of_lumps(steps):
+        span = reach * lumpy_period
     if not 0 < span < np.inf:
         return None
     edges = [0, *_jumps(stamps, reach / span), len(stamps)]
     longest = max((stamps[a:b] for a, b in pairwise(edges)), key=len)
     if len(longest) < 3 * stride:
         return reach / span
-    slope = np.polyfit(np.arange(0, len(longest), stride), longest[::stride] - longest[0], 1)[0]
+    numbers = np.arange(0, len(longest), stride)
+    size = max(2, round(_LONGEST_LUMP_S * reach / span))
+    if lumpy_period and len(longest) >= 3 * size:
+        parts = range(0, len(longest) - size + 1, size)
+        numbers = np.array(
+            [a + _levelled(longest[a : a + size], reach / span).argmin() for a in parts]
+        )
+    slope = np.polyfit(numbers, longest[numbers] - longest[0], 1)[0]
     return float(1 / slope) if slope > 0 else None
 
 
@@ -76,8 +75,7 @@ def nominal_rate(name: str, stamps: FloatArray) -> float:
         raise UserError(f"the times in {name} do not rise, so they give no rate. Give --rate.")
     if abs(rate_hz - round(rate_hz)) * len(stamps) < 0.1 * rate_hz and round(rate_hz):
         return float(round(rate_hz))
-    usual = min(_USUAL_HZ, key=lambda each: abs(each - rate_hz))
-    nominal = float(usual if abs(usual / rate_hz - 1) < _NEAR else f"{rate_hz:.5g}")
+    nominal = usual_rate(rate_hz)
     if abs(nominal / rate_hz - 1) > 1e-3:
         logger.warning(
             "the times in %s give %.2f Hz, which is taken for %g Hz. --rate overrides that.",
@@ -115,13 +113,16 @@ def sample_numbers(
 ) -> tuple[FloatArray, FloatArray]:
     """For each moment, the sample at it, and how many seconds it lies outside that one's stretch.
 
-    The stamps are smoothed first, so that their jitter does not move a marker.
+    The stamps are smoothed first, so that their jitter does not move a marker. Stamps that were
+    taken on arrival are late but never early, so there the earliest ones count.
     """
-    knots = []
+    knots, level = [], np.min if _are_arrivals(stamps, rate_hz) else np.mean
     for first, end in pairwise([0, *sorted(breaks), len(stamps)]):
         n_parts = min(end - first, max(1, round((end - first) / rate_hz / _KNOT_S)))
         edges = np.linspace(first, end, n_parts + 1).astype(int).tolist()
-        inner = [((a + b - 1) / 2, stamps[a:b].mean()) for a, b in pairwise(edges)]
+        inner = [
+            ((a + b - 1) / 2, level(_levelled(stamps[a:b], rate_hz))) for a, b in pairwise(edges)
+        ]
         slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(inner)] or [1 / rate_hz]
         knots += [(first, inner[0][1] - (inner[0][0] - first) * slopes[0]), *inner]
         knots += [(end - 1, inner[-1][1] + (end - 1 - inner[-1][0]) * slopes[-1])]
@@ -135,8 +136,22 @@ def sample_numbers(
     return found, np.where(is_outside, outside_s, 0.0)
 
 
+def _levelled(stamps: FloatArray, rate_hz: float) -> FloatArray:
+    """What each of some stamps says of the time of the middle one."""
+    return stamps - (np.arange(len(stamps)) - (len(stamps) - 1) / 2) / rate_hz
+
+
+def _are_arrivals(stamps: FloatArray, rate_hz: float) -> bool:
+    if np.median(_some_steps(stamps) if len(stamps) > 1 else np.inf) < 0.25 / rate_hz:
+        return True
+    size = max(2, round(_LONGEST_LUMP_S * rate_hz))
+    firsts = range(0, len(stamps), size * _stride(stamps))
+    parts = (_levelled(stamps[first : first + size], rate_hz) for first in firsts)
+    return bool(np.median([part.mean() - part.min() for part in parts]) > _ARRIVAL_S)
+
+
 def _most_lost(stamps: FloatArray, rate_hz: float) -> float:
-    return float((np.ptp(stamps) * (1 + _NEAR) + _CATCH_UP_S) * rate_hz - len(stamps))
+    return float((np.ptp(stamps) * (1 + NEAR) + _CATCH_UP_S) * rate_hz - len(stamps))
 
 
 def _stride(stamps: FloatArray) -> int:
@@ -158,25 +173,75 @@ def _jumps(stamps: FloatArray, rate_hz: float) -> dict[int, int]:
     """A loss is a step in the stamps that the following ones do not make up for."""
     if len(stamps) < 2:
         return {}
-    steps, period_s = _some_steps(stamps), 1 / rate_hz
-    jitter_s = 0.0 if _is_even(steps) else float(np.percentile(np.abs(steps - period_s), 98))
-    least_s = max(period_s / 2, min(_LEAST_GAP_S, _JITTERS * jitter_s))
-    reach, excess = max(1, round(_CATCH_UP_S * rate_hz)), np.diff(stamps)
+    period_s, excess = 1 / rate_hz, np.diff(stamps)
     excess -= period_s
+    least_s = _least_step_s(_some_steps(stamps), period_s)
+    places = np.flatnonzero((excess > least_s) | (excess < -_CATCH_UP_S)) + 1
 
     def least_lateness(first: int, end: int) -> float:
         part = stamps[first:end]
         return float(np.min(part - period_s * np.arange(first, first + len(part))))
 
+    reach, lump, usual_s = max(1, round(_CATCH_UP_S * rate_hz)), 0, 0.0
+    if _comes_in_lumps(stamps, places, rate_hz):
+        lump = _lump_samples(places)
+        reach = max(reach, _LUMPS_TO_CATCH_UP * lump)
+        # A loss only ever makes the lumps later, so how much earlier they get is their scatter.
+        ends_s = [least_lateness(a, b) for a, b in pairwise(places[:_ENOUGH].tolist())]
+        least_s += _SCATTERS * max(0.0, float(np.percentile(-np.diff(ends_s), 95)))
+        usual_s = float(np.percentile(excess[places - 1], 90))
     jumps: dict[int, int] = {}
-    since = 0
-    for at in (np.flatnonzero((excess > least_s) | (excess < -_CATCH_UP_S)) + 1).tolist():
+    since = before = 0
+    for at in places.tolist():
         step_s = least_lateness(at, at + reach) - least_lateness(max(since, at - reach), at)
         if excess[at - 1] < 0 or excess[at - 1] > _LONGEST_PAUSE_S:
             jumps[at], since = 0, at
-        elif step_s > least_s:
+        elif not lump and step_s > least_s:
             jumps[at], since = max(1, round(min(step_s, excess[at - 1]) * rate_hz)), at
+        # The recording may have ended before its last lump had caught up.
+        elif step_s > least_s and (at + 2 * lump < len(stamps) or step_s > usual_s + least_s):
+            # A loss that takes the end of one lump and the head of the next lies between the two.
+            is_the_same = jumps.get(before) and at - before < lump
+            n_earlier = jumps.pop(before) if is_the_same else 0
+            jumps[at], since = n_earlier + max(1, round(step_s * rate_hz)), at
+        before = at
     return jumps
+
+
+def _least_step_s(steps: FloatArray, period_s: float) -> float:
+    """The shortest step, beyond the period, that is no jitter."""
+    if np.median(steps) < period_s / 4:
+        return max(period_s / 2, _LEAST_GAP_S)
+    if _is_even(steps):
+        # The stamps within a chunk are even, but the chunks may jitter. That shows as steps back.
+        back_s = period_s - steps[(steps < period_s / 2) & (steps > -_CATCH_UP_S)]
+        jitter_s = float(back_s.max()) if len(back_s) > 1 else 0.0
+    else:
+        jitter_s = float(np.percentile(np.abs(steps - period_s), 98))
+    return max(period_s / 2, min(_LEAST_GAP_S, _JITTERS * jitter_s))
+
+
+def _period_of_lumps(steps: FloatArray) -> float | None:
+    """If the stamps all but stand still within lumps: the period that whole lumps give."""
+    usual = float(np.median(steps))
+    ends = np.flatnonzero(steps > _LEAST_GAP_S + usual)
+    if len(ends) < _LUMPS_TO_CATCH_UP or (_is_even(steps) and usual > _UNPACKING_S):
+        return None
+    elapsed, lag = np.cumsum(steps)[ends] - steps[ends], min(len(ends) // 2, 8)
+    period = float(np.median((elapsed[lag:] - elapsed[:-lag]) / (ends[lag:] - ends[:-lag])))
+    return period if period > 4 * usual else None
+
+
+def _lump_samples(places: IndexArray) -> int:
+    return int(np.median(np.diff(places)))
+
+
+def _comes_in_lumps(stamps: FloatArray, places: IndexArray, rate_hz: float) -> bool:
+    """Whether the steps at these places are many, and mostly made up for by shorter ones."""
+    if len(places) < _LUMPS_TO_CATCH_UP or _lump_samples(places) > 2 * _LONGEST_LUMP_S * rate_hz:
+        return False
+    excess = _some_steps(stamps) - 1 / rate_hz
+    return bool(-excess[excess < -0.25 / rate_hz].sum() > _LEAST_GAP_S * _LUMPS_TO_CATCH_UP)
 
 
 def counter_step(values: FloatArray) -> int | None:

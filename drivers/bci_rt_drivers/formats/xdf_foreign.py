@@ -2,9 +2,7 @@
 
 import io
 import logging
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
@@ -14,12 +12,12 @@ import pyxdf
 
 from bci_rt.errors import UserError, listing
 from bci_rt.recorder import xdf
-from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
-from bci_rt.stream.labels import label_text
+from bci_rt.stream.header import StreamHeader, is_eeg_type
 from bci_rt.stream.limits import MOST_CHANNELS, check_channels, check_header, check_rate
+from bci_rt.stream.marker_values import MarkerValues
 from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
-from bci_rt.stream.units import microvolts_per
+from bci_rt.stream.types import FloatArray, Marker, StreamSpec
+from bci_rt_drivers.formats.marker_clocks import on_signal_clock
 from bci_rt_drivers.formats.spool import Spool
 from bci_rt_drivers.formats.stamps import find_breaks, measured_rate, nominal_rate, sample_numbers
 from bci_rt_drivers.formats.stored import StoredRecording
@@ -27,23 +25,15 @@ from bci_rt_drivers.formats.xdf_chunks import CutShortError, sample_count, walk
 
 logger = logging.getLogger(__name__)
 
-_MARKERS = re.compile(r"marker|event|trigger|stim|annot", re.IGNORECASE)
+_ROWS_AT_ONCE = 1 << 14
 _RATE_TOLERANCE = 0.01
 _LATEST_S = 1e15
 
 
-@dataclass
-class _Stream:
-    number: int
-    header: ElementTree.Element
-    n_samples: int = 0
-
-    def __post_init__(self) -> None:
-        self.name, self.type = (self.header.findtext(key, "") for key in ("name", "type"))
-        self.n_channels = int(self.header.findtext("channel_count", ""))
-        self.rate_hz = float(self.header.findtext("nominal_srate", ""))
-        self.is_text = self.header.findtext("channel_format") == "string"
-        self.holds_markers = self.is_text or bool(_MARKERS.search(self.type))
+class _Stream(StreamHeader):
+    def __init__(self, number: int, info: ElementTree.Element) -> None:
+        super().__init__(info)
+        self.number, self.n_samples = number, 0
 
     def __str__(self) -> str:
         size = f"{self.n_channels} channels, {self.n_samples} samples"
@@ -83,16 +73,29 @@ def read_foreign(path: Path, name: str, options: ReadOptions) -> StoredRecording
     stamps[~(np.abs(stamps) < _LATEST_S)] = 0.0
     if not len(stamps):
         raise UserError(f"{name} is damaged: none of the samples of stream {chosen} can be read.")
-    rate_hz = options.rate_hz or _rate(name, chosen, stamps)
-    breaks = find_breaks(name, rate_hz, stamps)
-    channels, scale = _channels(chosen, options)
-    spec = StreamSpec(name, rate_hz, channels)
-    recording = StoredRecording(
-        spec, len(stamps), spool.read, scale, options.unit is not None, breaks
+    rate_hz, measured_hz = _rates(name, chosen, stamps, options.rate_hz)
+    columns = chosen.columns(
+        "EEG {}".format, options.stream is not None, options.microvolts_per_unit
     )
-    marks = [mark for each in sources for mark in _marks(each, loaded[each.number])]
+    breaks = find_breaks(name, measured_hz, stamps, _counter(spool, columns.counter))
+    spec = StreamSpec(name, rate_hz, columns.channels)
+    if not spec.eeg_columns and options.stream is None and options.channels is None:
+        logger.warning(
+            "%s: stream %s has no EEG. If that is wrong, add --stream %d, and name its channels "
+            "with --channels.",
+            name,
+            chosen,
+            chosen.number,
+        )
+    recording = StoredRecording(
+        spec, len(stamps), spool.read, columns.scale, options.unit is not None, breaks
+    )
+    by_stream: dict[str, list[tuple[float, str]]] = {}
+    for each in sources:
+        by_stream.setdefault(each.name, []).extend(_marks(each, loaded[each.number]))
+    marks = on_signal_clock(name, by_stream, stamps, options.marker_offset_s)
     moments = np.array([stamp for stamp, _ in marks], dtype=np.float64)
-    numbers, outside_s = sample_numbers(stamps, breaks, rate_hz, np.nan_to_num(moments))
+    numbers, outside_s = sample_numbers(stamps, breaks, measured_hz, np.nan_to_num(moments))
     times = (recording.times_of(numbers) + outside_s).tolist()
     return recording.take_events(
         [Marker(t, label) for t, (_, label) in zip(times, marks, strict=True)]
@@ -132,7 +135,7 @@ def _choose(name: str, streams: Sequence[_Stream], wanted: str | None) -> _Strea
         fitting = next(filter(None, matches), [])
     else:
         fitting = [each for each in fitting if not each.holds_markers]
-        fitting = [each for each in fitting if each.type.casefold() in ("eeg", "exg")] or fitting
+    fitting = [each for each in fitting if is_eeg_type(each.type)] or fitting
     if len(fitting) == 1:
         return fitting[0]
     if not fitting and wanted is None:
@@ -146,7 +149,7 @@ def _choose(name: str, streams: Sequence[_Stream], wanted: str | None) -> _Strea
 def _load(
     path: Path, name: str, size: int, chosen: _Stream, sources: Sequence[_Stream]
 ) -> tuple[Spool, dict[int, Any]]:
-    is_single = chosen.header.findtext("channel_format") in ("float32", "int16", "int8")
+    is_single = chosen.value_type in ("float32", "int16", "int8")
     spool = Spool(name, chosen.n_channels, np.float32 if is_single else np.float64)
     failures: list[UserError] = []
 
@@ -181,49 +184,36 @@ def _load(
     return spool, {each["info"]["stream_id"]: each for each in loaded}
 
 
-def _rate(name: str, stream: _Stream, stamps: FloatArray) -> float:
-    if not stream.rate_hz and len(stamps) > 1:
-        return nominal_rate(name, stamps)
-    check_rate(name, stream.rate_hz)
-    found = measured_rate(stamps) if len(stamps) > 10 * stream.rate_hz + 2 else None
-    if found and abs(found / stream.rate_hz - 1) > _RATE_TOLERANCE:
+def _rates(
+    name: str, stream: _Stream, stamps: FloatArray, told_hz: float | None
+) -> tuple[float, float]:
+    """The rate to read it at, and the one that its stamps keep, by which losses are judged."""
+    if not told_hz and not stream.rate_hz and len(stamps) > 1:
+        return (rate_hz := nominal_rate(name, stamps)), rate_hz
+    check_rate(name, rate_hz := told_hz or stream.rate_hz)
+    found = measured_rate(stamps) if len(stamps) > 10 * rate_hz + 2 else None
+    if not found or abs(found / rate_hz - 1) <= _RATE_TOLERANCE:
+        return rate_hz, rate_hz
+    if not told_hz:
         logger.warning(
             "%s declares %g Hz, but its time stamps give %.4g Hz. If those are right, add --rate.",
             name,
-            stream.rate_hz,
+            rate_hz,
             found,
         )
-    return stream.rate_hz
+    return rate_hz, found
 
 
-def _channels(stream: _Stream, options: ReadOptions) -> tuple[tuple[Channel, ...], FloatArray]:
-    entries = stream.header.findall("desc/channels/channel")[: stream.n_channels]
-    entries += [ElementTree.Element("channel")] * (stream.n_channels - len(entries))
-    is_eeg = options.stream is not None or not _is_other_kind(stream.type)
-    channels, scale = [], []
-    for number, entry in enumerate(entries, 1):
-        label = entry.findtext("label") or entry.findtext("name") or f"EEG {number}"
-        declared = entry.findtext("type") or ("" if is_eeg else stream.type)
-        kind = channel_type(
-            label,
-            "" if declared.casefold() in ("exg", stream.type.casefold()) and is_eeg else declared,
-        )
-        channels.append(Channel(normalise_name(label), kind))
-        unit = options.microvolts_per_unit or microvolts_per(entry.findtext("unit", ""))
-        scale.append(unit if kind in VOLTAGE_TYPES else 1.0)
-    return tuple(channels), np.array(scale)
-
-
-def _is_other_kind(stream_type: str) -> bool:
-    return stream_type.strip().casefold() not in ("", "eeg", "exg", "signal")
+def _counter(spool: Spool, column: int | None) -> FloatArray | None:
+    if column is None:
+        return None
+    firsts = range(0, spool.n_rows, _ROWS_AT_ONCE)
+    pieces = (spool.read(first, min(spool.n_rows, first + _ROWS_AT_ONCE)) for first in firsts)
+    return np.concatenate([piece[:, column].astype(np.float64) for piece in pieces])
 
 
 def _marks(stream: _Stream, loaded: Any) -> Iterator[tuple[float, str]]:
-    """A numeric stream with a steady rate idles at zero, and holds its codes."""
-    previous = None
+    values = MarkerValues(stream)
     for stamp, row in zip(loaded["time_stamps"].tolist(), loaded["time_series"], strict=False):
-        label = "/".join(filter(None, map(label_text, row if stream.is_text else row[:1])))
-        is_held = stream.rate_hz > 0 and not stream.is_text and label in ("0", previous)
-        if label and not is_held:
+        if label := values.label(row):
             yield stamp, label
-        previous = label

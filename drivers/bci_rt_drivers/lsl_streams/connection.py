@@ -1,19 +1,21 @@
 """One connection to an LSL signal stream: its description, and its samples in microvolts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bci_rt.device.lumps import LONGEST_LUMP_S
 from bci_rt.errors import UserError
-from bci_rt.stream.channels import VOLTAGE_TYPES, normalise_name, unlabelled
-from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
-from bci_rt.stream.units import microvolts_per
-from bci_rt.transports.lsl_inlet import CONNECT_TIMEOUT_S, SenderClock
+from bci_rt.stream.channels import VOLTAGE_TYPES, unlabelled
+from bci_rt.stream.types import Block, FloatArray, StreamSpec
+from bci_rt.transports.lsl_inlet import SenderClock, read_header
 from bci_rt.transports.lsl_library import liblsl
-from bci_rt_drivers.lsl_streams.dialects import column_type, dialect_of
+from bci_rt_drivers.lsl_streams.dialects import dialect_of
 
 _BUFFER_S = 60
 _MAX_PULL_S = 0.25
+_REST_OF_CHUNK_S = 0.02
 
 
 class Connection:
@@ -27,12 +29,17 @@ class Connection:
                 "not a signal. Name the amplifier's EEG stream."
             )
         self._inlet = lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False, as_numpy=True)
-        description = self._inlet.info(CONNECT_TIMEOUT_S)
-        channels, factors = _read_channels(description)
+        header = read_header(self._inlet)
+        columns = header.columns(unlabelled, is_chosen=True)
+        channels = tuple(
+            replace(each, limits=each.limits and (factor * each.limits[0], factor * each.limits[1]))
+            for each, factor in zip(columns.channels, columns.scale.tolist(), strict=True)
+        )
         self.spec = StreamSpec(stream.name(), stream.nominal_srate(), channels)
-        self.dialect = dialect_of(description, self.spec)
-        self._scale: FloatArray | None = factors if np.any(factors != 1.0) else None
-        self._clock = SenderClock(self._inlet, stream)
+        self.dialect = dialect_of(header, columns)
+        self._scale: FloatArray | None = columns.scale if np.any(columns.scale != 1.0) else None
+        self.clock = SenderClock(self._inlet, stream)
+        self._is_first = True
         self._max_samples = max(2, round(_MAX_PULL_S * self.spec.rate_hz))
 
     def pull(self, timeout_s: float, n_expected: int | None) -> Block | None:
@@ -47,12 +54,29 @@ class Connection:
             values, times = self._inlet.pull_chunk(timeout_s, min(n_expected, self._max_samples))
         if not len(times):
             return None
+        if self._is_first:
+            self._is_first = False
+            values, times = self._with_rest_of_chunk(values, times)
         samples = values.astype(np.float64)
         if self._scale is not None:
             samples *= self._scale
-        if offset_s := self._clock.offset_s(times.item(0), times.item(-1)):
+        if offset_s := self.clock.offset_s(times.item(0), times.item(-1)):
             times += offset_s
         return Block(samples, times)
+
+    def _with_rest_of_chunk(self, values: Any, times: FloatArray) -> tuple[Any, FloatArray]:
+        """A clock of the sender's own is set by the first pull, which must end at the present."""
+        if not self.clock.is_foreign(times.item(0), times.item(-1)):
+            return values, times
+        values, times = values.copy(), times.copy()
+        most = round(LONGEST_LUMP_S * self.spec.rate_hz) + 1
+        more_values, more_times = self._inlet.pull_chunk(_REST_OF_CHUNK_S, most)
+        if not len(more_times):
+            return values, times
+        if len(more_times) == most:
+            # So much is no lump, but a sender that runs ahead. Its beginning sets the clock.
+            self.clock.offset_s(times.item(0), times.item(-1))
+        return np.concatenate((values, more_values)), np.concatenate((times, more_times))
 
     def close(self) -> None:
         self._inlet.close_stream()
@@ -64,21 +88,3 @@ class Connection:
         )
         block.samples[:] *= factors
         self._scale = factors if self._scale is None else self._scale * factors
-
-
-def _read_channels(description: Any) -> tuple[tuple[Channel, ...], FloatArray]:
-    channels, factors = [], []
-    entry = description.desc().child("channels").child("channel")
-    for number in range(1, description.channel_count() + 1):
-        label = entry.child_value("label").strip() or unlabelled(number)
-        kind = column_type(description.name(), label, entry.child_value("type"))
-        factor = microvolts_per(entry.child_value("unit")) if kind in VOLTAGE_TYPES else 1.0
-        try:
-            low, high = (float(entry.child_value(f"limit_{end}")) for end in ("low", "high"))
-            limits = (low * factor, high * factor) if low < high else None
-        except ValueError:
-            limits = None
-        channels.append(Channel(normalise_name(label), kind, limits))
-        factors.append(factor)
-        entry = entry.next_sibling("channel")
-    return tuple(channels), np.array(factors)

@@ -3,61 +3,46 @@
 import math
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from bci_rt.stream.channels import channel_type, normalise_name
+from bci_rt.stream.channels import normalise_name
+from bci_rt.stream.header import EMOTIV, Columns, StreamHeader
 from bci_rt.stream.source import Condition
 from bci_rt.stream.types import StreamSpec
 from bci_rt.transports.lsl_inlet import CONNECT_TIMEOUT_S, connection_errors, stream_watcher
 from bci_rt.transports.lsl_library import liblsl
 from bci_rt_drivers.cortex.streams import BEST_CONTACT
 
-_EMOTIV = "EmotivDataStream-"
-_GTEC_COUNTER_MODULUS = 1_000_000
 _POLL_S = 0.25
 _CONTACT_VALID_S = 2.0
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """Columns with a meaning. With `has_trigger_stream`, its markers travel with the samples."""
+    """Columns with a meaning. With `has_trigger_stream`, its markers travel with the samples.
+
+    A stream that `is_own` comes from bci-rt's `replay` or `serve`.
+    """
 
     counter: int | None = None
     counter_modulus: int | None = None
     interpolated: int | None = None
-    triggers: list[int] = field(default_factory=list)
+    is_own: bool = False
     has_trigger_stream: bool = False
     contact_stream: str | None = None
 
 
-def column_type(stream_name: str, label: str, declared: str) -> str:
-    if declared.strip().casefold() == "digitalios":
-        return "stim"
-    # What EmotivPRO declares is not documented, and its labels say enough.
-    return channel_type(label, "" if stream_name.startswith(_EMOTIV) else declared)
-
-
-def dialect_of(description: Any, spec: StreamSpec) -> Dialect:
-    at = {channel.name.casefold(): column for column, channel in enumerate(spec.channels)}
-    counter = at.get("counter")
-    if spec.name.startswith(_EMOTIV):
-        return Dialect(
-            counter,
-            None if counter is None else round(spec.rate_hz),
-            at.get("interpolate"),
-            [at[label] for label in ("hardwaremarker", "markers") if label in at],
-            contact_stream=f"{_EMOTIV}Contact-Quality",
-        )
-    maker = description.desc().child("acquisition").child_value("manufacturer")
-    if maker.casefold().replace(".", "") == "gtec":
-        return Dialect(
-            counter,
-            None if counter is None else _GTEC_COUNTER_MODULUS,
-            triggers=[column for column, each in enumerate(spec.channels) if each.type == "stim"],
-            has_trigger_stream=True,
-        )
-    return Dialect()
+def dialect_of(header: StreamHeader, columns: Columns) -> Dialect:
+    names = [channel.name.casefold() for channel in columns.channels]
+    return Dialect(
+        columns.counter,
+        columns.counter_modulus,
+        names.index("interpolate") if header.is_emotiv and "interpolate" in names else None,
+        is_own=header.is_own,
+        has_trigger_stream=header.is_gtec,
+        contact_stream=f"{EMOTIV}Contact-Quality" if header.is_emotiv else None,
+    )
 
 
 class ContactListener:
