@@ -1,6 +1,6 @@
 """The sampling rates that amplifiers have."""
 
-_USUAL_HZ = (
+USUAL_HZ = (
     100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048,
 )  # fmt: skip
 NEAR = 0.012
@@ -9,5 +9,5 @@ NEAR = 0.012
 
 def usual_rate(rate_hz: float) -> float:
     """The rate that devices have near a measured one or, if there is none, that one rounded."""
-    usual = min(_USUAL_HZ, key=lambda each: abs(each - rate_hz))
+    usual = min(USUAL_HZ, key=lambda each: abs(each - rate_hz))
     return float(usual if abs(usual / rate_hz - 1) < NEAR else f"{rate_hz:.5g}")
