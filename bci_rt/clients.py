@@ -70,17 +70,20 @@ def calibrate(
     keep_serving: bool = False,
     stop: threading.Event | None = None,
     finished: Callable[[Sitting], None] = lambda sitting: None,
+    markers: str | Sequence[str] = (),
 ) -> Sitting:
     """A first sitting: signal check, `graz` cues, recording, training, report and `load_model`.
 
     Without a `source` it uses the rig's running server. With `keep_serving`, a server that it has
-    started runs on after `finished` is called, until `stop` is set.
+    started runs on after `finished` is called, until `stop` is set. `markers` names further LSL
+    marker streams to record, as for `serve`.
     """
+    markers = [markers] if isinstance(markers, str) else list(markers)
     sitting: Sitting = load_plugin("client", "calibrate")(
         source,
         settings or {},
         folder=Path(folder),
-        naming={"cap": cap, "channels": channels and list(channels)},
+        naming={"cap": cap, "channels": channels and list(channels), "markers": markers},
         recipe=recipe,
         force=force,
         keep_serving=keep_serving,

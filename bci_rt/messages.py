@@ -199,6 +199,7 @@ class Status(Message):
     server: dict[str, str] | None = field(default=None, hash=False)
     source: dict[str, str] | None = field(default=None, hash=False)
     eeg_check: bool | None = None
+    lump_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

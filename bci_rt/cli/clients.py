@@ -10,6 +10,7 @@ import typer
 
 import bci_rt
 from bci_rt.cli import options
+from bci_rt.cli.live import Markers
 from bci_rt.cli.terminal import INTERRUPTED, stoppable
 from bci_rt.errors import UserError
 from bci_rt.text import printable
@@ -186,6 +187,7 @@ def calibrate(
     ] = None,
     cap: options.Cap = None,
     channels: options.Channels = None,
+    markers: Markers = None,
     classes: Classes = None,
     trials: Trials = None,
     recipe: Annotated[str, typer.Option(metavar="NAME_OR_FILE", help="As for train.")] = "default",
@@ -239,6 +241,7 @@ def calibrate(
             folder=models,
             cap=cap,
             channels=None if channels is None else channels.split(","),
+            markers=markers or (),
             recipe=recipe,
             force=force,
             keep_serving=sys.stdout.isatty() if serve is None else serve,

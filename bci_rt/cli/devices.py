@@ -97,6 +97,9 @@ def emulate(
     duration: Annotated[
         float | None, typer.Option(metavar="S", min=0.1, help="Stop after this much signal.")
     ] = None,
+    habits: Annotated[
+        bool, typer.Option("--habits", help="Behave as a stock device: lumps, jitter and drift.")
+    ] = False,
 ) -> None:
     """Stand in for an amplifier. Prints the --source that reaches it, and runs until Ctrl-C.
 
@@ -117,6 +120,7 @@ def emulate(
             duration_s=duration,
             stop=stop,
             ready=announce,
+            habits=habits,
         )
 
 

@@ -26,6 +26,7 @@ _OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     "events": ("--events", str, "NAME,...", "The channels, arrays or states with the events."),
     "labels": ("--labels", list[Path], "FILE", "True classes of the cues 783, or their folder."),
     "encoding": ("--encoding", str, "NAME", "A table's code page, if not Unicode or cp1252."),
+    "marker_offset_s": ("--marker-offset", float, "S", "XDF: add this to the markers' times."),
 }
 _PANEL = "What a file does not say"
 

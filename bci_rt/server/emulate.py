@@ -32,6 +32,7 @@ _FAULTS: dict[str, type[float] | None] = {
     "turn": float,
     "nod": float,
     "blink": int,
+    "lumps": float,
 }
 _FAULT = re.compile(r"([a-z]+)(?::((?:(?<=turn:)-|(?<=nod:)-)?\d{1,6}(?:\.\d+)?))?@(\d+(?:\.\d+)?)")
 
@@ -53,15 +54,19 @@ def emulate(
     duration_s: float | None = None,
     stop: threading.Event | None = None,
     ready: Callable[[str], None] = lambda source: None,
+    habits: bool = False,
 ) -> None:
     """Emulate a device until `stop` is set. `ready` is given the source that reaches it.
 
     It plays `file` round and round, and sends the events to `<rig>.markers`. With no file it plays
-    the simulated person, who answers that stream. A fault is text such as `drop:25@10`.
+    the simulated person, who answers that stream. A fault is text such as `drop:25@10`. With
+    `habits` it has the stock device's bad habits, such as a Cyton dongle's lumps.
     """
     markers = f"{check_rig(rig)}.markers"
     stop = stop or threading.Event()
     emulator = load_plugin("emulator", device)(file, cap)
+    if habits:
+        emulator.take_up_habits()
     pending = sorted((_parse_fault(text, emulator) for text in faults), key=lambda each: each.at_s)
     if file is not None:
         emulator.on_event = partial(_push, marker_outlet(markers))

@@ -36,6 +36,8 @@ class ReadOptions(Settings):
     labels: tuple[Path, ...] = ()
     """Files with the true classes of the cues 783."""
     encoding: str | None = None
+    marker_offset_s: float | None = Field(default=None, allow_inf_nan=False)
+    """In an XDF file: what to add to the times of markers that are on another clock."""
 
     @property
     def microvolts_per_unit(self) -> float | None:

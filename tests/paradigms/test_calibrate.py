@@ -5,7 +5,7 @@ import re
 import pytest
 
 import bci_rt
-from support.clients import MqttClient, serving
+from support.clients import MqttClient, lsl_outlet, serving
 from support.processes import free_port, wait_for
 from support.signals import CAP
 
@@ -29,10 +29,14 @@ def assert_no_gap(client):
 
 def test_from_the_source_to_a_running_model(programs, options, name, tmp_path):
     mqtt = f"embedded:{(port := free_port())}"
+    notes = lsl_outlet(f"{name}-notes", [""], 0, value_type="string")
+    options = *options, "--markers", f"{name}-notes"
     sitting = programs.start(
         "calibrate", "--source", PERSON, "--trials", 10, "--mqtt", mqtt, "--serve", *options
     )
     with MqttClient(port, name) as client:
+        assert notes.wait_for_consumers(60)
+        notes.push_sample(["door"])
         wait_for(lambda: "verdict" in sitting.out or sitting.poll() is not None, "the verdict", 100)
         assert re.search(r"accuracy .* of 10 trials", sitting.out), sitting.err
         wait_for(lambda: [e for e in client.of("decision") if e["quality"] == "ok"], "decisions")
@@ -43,6 +47,7 @@ def test_from_the_source_to_a_running_model(programs, options, name, tmp_path):
     assert "<img" in made[".html"].read_text("utf-8")
     assert bci_rt.load_model(made[".model"]).classes == ("left", "right")
     assert sum(e.label in ("769", "770") for e in bci_rt.open_recording(made[".xdf"]).events) == 10
+    assert "door" in [each.label for each in bci_rt.open_recording(made[".xdf"]).events]
 
 
 def test_with_a_server_that_runs_already(programs, options, name, tmp_path):

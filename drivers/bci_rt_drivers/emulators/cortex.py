@@ -20,7 +20,7 @@ from websockets.exceptions import ConnectionClosed
 
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
 from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt_drivers.emulators.emulator import PacedEmulator
+from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 from bci_rt_drivers.emulators.head import Head
 
 HEADSET = "EPOCPLUS-0E0E0E0E"
@@ -43,6 +43,7 @@ class CortexEmulator(PacedEmulator):
 
     default_cap = "epoc"
     most_inputs = 32
+    stock_habits = Habits(lump_s=1 / 16, jitter_s=0.08, clock_error=5e-4)
     has_licence = is_approved = True
     headset_id = HEADSET
     quota, sessions_left = 0, 1000

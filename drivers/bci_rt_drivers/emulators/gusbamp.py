@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
-from bci_rt_drivers.emulators.emulator import PacedEmulator
+from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 
 _STEP_UV = 500_000 / 2**24
 _PATIENCE_S = 1.0
@@ -28,6 +28,7 @@ class GusbampEmulator(PacedEmulator):
     default_cap = "motor16"
     most_inputs = 64
     inputs_each = 16
+    stock_habits = Habits(lump_s=1 / 32, jitter_s=0.016, clock_error=5e-5)
     _reader: socket.socket | None = None
     _hangs = False
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bci_rt.errors import UserError
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
-from bci_rt_drivers.emulators.emulator import PacedEmulator
+from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 
 # The boards' facts are stated here again, so that a slip in a driver is not shared by its test.
 _CYTON_GAINS = {"0": 1, "1": 2, "2": 4, "3": 6, "4": 8, "5": 12, "6": 24}
@@ -105,6 +105,8 @@ class _SerialEmulator(PacedEmulator):
 
 class CytonEmulator(_SerialEmulator):
     most_inputs = 8
+    # A stock FTDI driver waits for 3,968 bytes, if they come too fast for its latency timer.
+    stock_habits = Habits(lump_s=0.48, jitter_s=0.016, clock_error=2e-4)
     _is_streaming = False
     _gain = 24
     _setting: str | None = None
@@ -150,6 +152,8 @@ class CytonEmulator(_SerialEmulator):
 
 class P2Emulator(_SerialEmulator):
     most_inputs = 8
+    # Behind an FTDI adapter it is fast enough for the same wait as the Cyton's.
+    stock_habits = Habits(lump_s=0.91, jitter_s=0.016, clock_error=-2e-4)
 
     @property
     def source(self) -> str:
@@ -164,5 +168,8 @@ class P2Emulator(_SerialEmulator):
 
 
 class P3Emulator(P2Emulator):
+    # Its shorter packets let the adapter's latency timer run out.
+    stock_habits = Habits(lump_s=0.016, jitter_s=0.016, clock_error=-2e-4)
+
     def _packets(self, numbers: IndexArray, samples: FloatArray) -> bytes:
         return p3_packets(numbers, samples)

@@ -10,13 +10,11 @@ import numpy as np
 from bci_rt.errors import UserError
 from bci_rt.stream.channels import VOLTAGE_TYPES
 from bci_rt.stream.limits import check_channels, check_rate
-from bci_rt.stream.types import Block, Channel, FloatArray, Gap, IndexArray, Marker, StreamSpec
+from bci_rt.stream.triggers import TriggerChannels
+from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Marker, StreamSpec
 from bci_rt.stream.units import unit_correction
 
 _PIECE_S, _MOST_PIECE_VALUES = 10.0, 1 << 21
-_TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's own state in the higher ones.
-# EmotivPRO keeps the codes of its markers among its bookkeeping.
-_EMOTIV_MARKERS = re.compile(r"MarkerValueInt|MARKER_?HARDWARE", re.IGNORECASE)
 _BREAK = re.compile(r"New Segment|(EDGE |BAD )?boundary$|BAD_ACQ_SKIP|32766$")
 
 
@@ -111,23 +109,7 @@ class StoredRecording:
         return 1.0
 
     def _triggers(self) -> Iterator[Marker]:
-        """An event wherever a trigger channel changes to a code above its idle, lowest one."""
-        columns = [n for n, each in enumerate(self.spec.channels) if _gives_events(each)]
-        changes: dict[int, list[tuple[int, int]]] = {column: [] for column in columns}
-        for start, samples in self._pieces() if columns else ():
-            values = np.nan_to_num(samples[:, columns]).clip(-(2**40), 2**40)
-            for found, codes in zip(
-                changes.values(), np.rint(values.T).astype(np.int64), strict=True
-            ):
-                codes &= _TRIGGER_BITS
-                rows = np.flatnonzero(np.diff(codes, prepend=found[-1][1] if found else -1))
-                found += zip((start + rows).tolist(), codes[rows].tolist(), strict=True)
-        for found in changes.values():
-            idle = min(code for _, code in found)
-            onsets = [(at, code) for at, code in found[1:] if code > idle]
-            times = self.times_of(np.array([at for at, _ in onsets], dtype=np.int64))
-            yield from map(Marker, times.tolist(), (str(code) for _, code in onsets))
-
-
-def _gives_events(channel: Channel) -> bool:
-    return channel.type == "stim" or _EMOTIV_MARKERS.fullmatch(channel.name) is not None
+        triggers = TriggerChannels(self.spec)
+        for start, samples in self._pieces() if triggers.columns else ():
+            triggers.look_ahead(samples)
+            yield from triggers.find(samples, self.times_of(np.arange(start, start + len(samples))))

@@ -31,7 +31,7 @@ def _read(path: Path, options: ReadOptions) -> Recording:
     if head.startswith(MAGIC) and _OWN in head:
         if options.unit is not None:
             raise UserError(f"{path.name} is bci-rt's own, and in microvolts. Leave out --unit.")
-        return XdfRecording(path)
+        return XdfRecording(path, options.marker_offset_s)
     from bci_rt_drivers.formats.xdf_foreign import read_foreign
 
     scratch = Scratch()

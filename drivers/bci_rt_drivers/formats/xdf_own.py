@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from bci_rt.errors import UserError
 from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Marker
+from bci_rt_drivers.formats.marker_clocks import offset_or_warn
+from bci_rt_drivers.formats.true_rate import true_rate
 from bci_rt_drivers.formats.xdf_chunks import CutShortError, numbers
 from bci_rt_drivers.formats.xdf_contents import Contents
 from bci_rt_drivers.formats.xdf_messages import read_messages
@@ -24,7 +27,7 @@ class XdfRecording:
     So a run that was replayed at another speed, or whose clock drifted, reads like any other.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, marker_offset_s: float | None = None) -> None:
         contents = Contents(path)
         if contents.spec is None or not contents.stamps:
             n_markers = len(contents.markers)
@@ -40,6 +43,9 @@ class XdfRecording:
         for sample, n_lost, _ in contents.pairs["gaps"]:
             if 0 <= sample - first < self.n_samples:
                 self._gaps[sample - first] += int(n_lost)
+        rate_hz = true_rate(path.name, self.spec.rate_hz, stamps, sorted(self._gaps))
+        self.spec = replace(self.spec, rate_hz=rate_hz)
+        contents.markers = offset_or_warn(path.name, contents.markers, stamps, marker_offset_s)
         self._breaks = np.array([0, *sorted(self._gaps)])
         self._n_skipped = np.cumsum([0, *(self._pause(stamps, at) for at in self._breaks[1:])])
         self._backlog = {

@@ -68,6 +68,7 @@ def run_sitting(
             serving = {"source": f"lsl:{raw}", "rig": f"{settings.rig[:50]}-sitting", "mqtt": "off"}
             streams = [f"{settings.rig}.markers", f"{raw}.markers"]
         serving |= {
+            "markers": naming.get("markers", []),
             "record": recording,
             "models_folder": folder,
             "lsl_network": settings.lsl_network,
