@@ -3,14 +3,16 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from bci_rt.device.packets import Device, Packets
 from bci_rt.device.reconnection import Reconnection, release
 from bci_rt.device.stamps import SenderStamps
 from bci_rt.errors import UserError
+from bci_rt.settings import folded
 from bci_rt.stream.caps import CapOptions
 from bci_rt.stream.source import Condition, Reporting, measure_impedance
 from bci_rt.stream.triggers import TriggerEdges
@@ -27,6 +29,8 @@ class TimingOptions(CapOptions):
     """The shortest loss that the clock alone is trusted to show."""
     true_rate_hz: float | None = Field(default=None, ge=1, le=100_000)
     """The rate of a device that declares a wrong one."""
+    origin: Annotated[Literal["simulated", "replayed"] | None, BeforeValidator(folded)] = None
+    """Says that the signal is not a person's, where the source cannot know that."""
 
     def applied(self, spec: StreamSpec) -> StreamSpec:
         return replace(super().applied(spec), rate_hz=self.true_rate_hz or spec.rate_hz)
@@ -48,6 +52,7 @@ class DeviceSource:
 
     def __init__(self, connect: Callable[[], Device], options: DeviceOptions | None = None) -> None:
         self._connect, self._options = connect, options or DeviceOptions()
+        self.origin: str | None = self._options.origin
         try:
             device = connect()
         except OSError as error:

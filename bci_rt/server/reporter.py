@@ -6,8 +6,8 @@ from bci_rt.engine.engine import Engine
 from bci_rt.messages import Status
 from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.health import Health
-from bci_rt.server.quality import channel_verdicts, contact_by_name, not_eeg_alarm
 from bci_rt.server.lumps import LumpWatch
+from bci_rt.server.quality import channel_verdicts, contact_by_name, not_eeg_alarm
 from bci_rt.server.timing import TimingWatch
 from bci_rt.stream.source import Condition, Reporting, Source, origin_of
 from bci_rt.stream.types import Block, Gap

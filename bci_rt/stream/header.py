@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
+from bci_rt.stream.source import LIVE, REPLAYED
 from bci_rt.stream.types import Channel, FloatArray
 from bci_rt.stream.units import microvolts_per
 
@@ -62,6 +63,9 @@ class StreamHeader:
         self.is_text = self.value_type == "string"
         self.holds_markers = holds_markers(self.type, self.is_text)
         self.is_own = info.findtext("source_id", "").startswith(OWN_SOURCE)
+        # MNE-LSL's player says who it is, and bci-rt's own streams say where their signal is from.
+        is_player = info.findtext("source_id") == "MNE-LSL"
+        self.origin = info.findtext("desc/origin", REPLAYED if is_player else LIVE)
         self.is_emotiv = self.name.startswith(EMOTIV)
         maker = info.findtext("desc/acquisition/manufacturer", "")
         self.is_gtec = maker.casefold().replace(".", "") == "gtec"

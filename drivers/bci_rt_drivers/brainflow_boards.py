@@ -15,6 +15,7 @@ from bci_rt.device.reconnection import release
 from bci_rt.device.source import DeviceOptions, DeviceSource
 from bci_rt.errors import UserError, listing, suggestion
 from bci_rt.stream.channels import normalise_name, unlabelled
+from bci_rt.stream.source import REPLAYED, SIMULATED
 from bci_rt.stream.types import Channel, FloatArray, StreamSpec
 
 logger = logging.getLogger(__name__)
@@ -61,10 +62,14 @@ class BrainFlowOptions(DeviceOptions):
     motion: bool = False
 
 
+_ORIGINS = {"synthetic": SIMULATED, "playback_file": REPLAYED}
+
+
 def open_source(argument: str, options: Mapping[str, str]) -> DeviceSource:
     settings = BrainFlowOptions.parse(options, "source 'brainflow'")
     board = _find_board(argument)
     source = DeviceSource(lambda: BrainFlowBoard(board, settings), settings)
+    source.origin = source.origin or _ORIGINS.get(board[0])
     names = ",".join(channel.name for channel in source.spec.channels)
     if names.startswith(_USUAL_WIRING) and not settings.cap:
         logger.warning("the channels have BrainFlow's default names. If yours differ, give --cap.")

@@ -44,6 +44,7 @@ class LslSource:
 
     def __init__(self, name: str, options: LslOptions) -> None:
         self._name, self._type, self._delay_s = name, options.type, options.delay_s
+        self._origin = options.origin
         self._foreign_offset_s: float | None = None
         self._ready: deque[Item] = deque()
         self._markers: deque[Marker] = deque()
@@ -71,6 +72,10 @@ class LslSource:
         self._n_expected: int | None = None
         self._heard_at = self._batches_from = self._clock()
         self._unit_evidence: list[FloatArray] | None = []
+
+    @property
+    def origin(self) -> str:
+        return self._origin or self._connection.origin
 
     def expect(self, n_samples: int) -> None:
         self._n_expected = n_samples

@@ -52,7 +52,7 @@ class CortexEmulator(PacedEmulator):
     @property
     def source(self) -> str:
         files = (f"{key}={quote(str(self.folder / key))}" for key in ("ca_file", "credentials"))
-        return f"emotiv?url=wss://127.0.0.1:{self._port}&{'&'.join(files)}"
+        return f"emotiv?url=wss://127.0.0.1:{self._port}&{'&'.join(files)}&origin=simulated"
 
     def interpolate(self, n_samples: int) -> None:
         """Flag the next samples as made up."""

@@ -18,6 +18,7 @@ import numpy as np
 from bci_rt.errors import UserError
 from bci_rt.stream.caps import BUILT_IN, load_cap
 from bci_rt.stream.recording import RecordingLike, open_recording
+from bci_rt.stream.source import SIMULATED
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt_drivers.emulators.wearer import RecordedWearer, SimulatedWearer, Wearer
@@ -155,7 +156,7 @@ class PacedEmulator(ABC):
 
     def _options(self, **options: object) -> str:
         cap = self._cap if self._cap.casefold() in BUILT_IN else Path(self._cap).resolve()
-        pairs = {**options, "cap": cap}.items()
+        pairs = {**options, "origin": SIMULATED, "cap": cap}.items()
         return "&".join(f"{key}={quote(str(value), safe='/:,')}" for key, value in pairs)
 
     @abstractmethod

@@ -6,12 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from bci_rt.errors import UserError
-from bci_rt.stream.rates import NEAR, USUAL_HZ, usual_rate
+from bci_rt.stream.rates import NEAR, usual_rate
 from bci_rt.stream.types import FloatArray, IndexArray
 
 logger = logging.getLogger(__name__)
 
-_USUAL_HZ = USUAL_HZ
 # As live: with uneven stamps, this is the shortest loss that the clock alone is trusted to show.
 _LEAST_GAP_S = 0.1
 # Samples that came late, in a burst, have caught up within this.

@@ -16,8 +16,8 @@ from bci_rt.stream.header import StreamHeader, is_eeg_type
 from bci_rt.stream.limits import MOST_CHANNELS, check_channels, check_header, check_rate
 from bci_rt.stream.marker_values import MarkerValues
 from bci_rt.stream.reading import ReadOptions
-from bci_rt.text import name_key
 from bci_rt.stream.types import FloatArray, Marker, StreamSpec
+from bci_rt.text import name_key
 from bci_rt_drivers.formats.marker_clocks import on_signal_clock
 from bci_rt_drivers.formats.spool import Spool
 from bci_rt_drivers.formats.stamps import find_breaks, measured_rate, nominal_rate, sample_numbers

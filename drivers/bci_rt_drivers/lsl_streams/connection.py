@@ -36,6 +36,7 @@ class Connection:
             for each, factor in zip(columns.channels, columns.scale.tolist(), strict=True)
         )
         self.spec = StreamSpec(stream.name(), stream.nominal_srate(), channels)
+        self.origin = header.origin
         self.dialect = dialect_of(header, columns)
         self._scale: FloatArray | None = columns.scale if np.any(columns.scale != 1.0) else None
         self.clock = SenderClock(self._inlet, stream)

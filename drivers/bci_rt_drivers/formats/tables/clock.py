@@ -6,14 +6,12 @@ import re
 import numpy as np
 
 from bci_rt.errors import UserError
+from bci_rt.stream.rates import NEAR, USUAL_HZ
 from bci_rt.stream.types import FloatArray
 from bci_rt_drivers.formats import stamps as timing
 
 logger = logging.getLogger(__name__)
 
-USUAL_HZ = (
-    100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048,
-)  # fmt: skip
 # Unix time is told by its size: in seconds, milliseconds, microseconds or nanoseconds.
 _UNIX_S = (1e8, 1e10)
 _SECONDS_IN = dict.fromkeys(("s", "sec", "seconds"), 1.0) | {
@@ -26,7 +24,7 @@ _SECONDS_IN = dict.fromkeys(("s", "sec", "seconds"), 1.0) | {
 _LONGEST_STEP_S = 0.2
 # A rate that lies further below a usual one is not put down to lost rows.
 _MOST_LOST_SHARE = 0.3
-_NEAR, _NEAR_BETWEEN_LOSSES = 0.012, 0.02
+_NEAR_BETWEEN_LOSSES = 0.02
 _LEAST_ROWS = 100
 
 
@@ -66,7 +64,7 @@ def in_seconds(
 def rate_of(file: str, stamps: FloatArray) -> float:
     """Many small losses lower the mean rate, so one that no amplifier has is not believed."""
     mean_hz = timing.measured_rate(stamps)
-    if mean_hz is None or len(stamps) < _LEAST_ROWS or _usual_near(mean_hz, _NEAR):
+    if mean_hz is None or len(stamps) < _LEAST_ROWS or _usual_near(mean_hz, NEAR):
         return timing.nominal_rate(file, stamps)
     usual_hz = _usual_near(_rate_between_losses(stamps, mean_hz), _NEAR_BETWEEN_LOSSES)
     if usual_hz and (1 - _MOST_LOST_SHARE) * usual_hz < mean_hz < usual_hz:
@@ -92,7 +90,7 @@ def tell_of_unplaced_losses(file: str, stamps: FloatArray, rate_hz: float, n_pla
     """`n_placed` samples were lost in gaps that have been found."""
     n_spanned = (stamps[-1] - stamps[0]) * rate_hz + 1
     n_missing = n_spanned - len(stamps) - n_placed
-    if max(_NEAR * n_spanned, rate_hz / 2) < n_missing < _MOST_LOST_SHARE * n_spanned:
+    if max(NEAR * n_spanned, rate_hz / 2) < n_missing < _MOST_LOST_SHARE * n_spanned:
         logger.warning(
             "at %g Hz, %s lacks about %d rows (%.0f%%) whose places its times do not show. Its "
             "events stay on their rows.",
