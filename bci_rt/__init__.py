@@ -67,6 +67,15 @@ if TYPE_CHECKING:
     from bci_rt.stream.types import Gap as Gap
     from bci_rt.stream.types import Marker as Marker
     from bci_rt.stream.types import StreamSpec as StreamSpec
+    from bci_rt.training.curve import LearningCurve as LearningCurve
+    from bci_rt.training.curve import learning_curve as learning_curve
+    from bci_rt.training.population.build import build_population as build_population
+    from bci_rt.training.population.start import population_model as population_model
+    from bci_rt.training.population.summary import Population as Population
+    from bci_rt.training.population.summary import load_population as load_population
+    from bci_rt.training.population.summary import save_population as save_population
+    from bci_rt.training.tasks import TaskChoice as TaskChoice
+    from bci_rt.training.tasks import best_task as best_task
     from bci_rt.training.train import train as train
 
 __version__ = "0.1.0"
@@ -112,6 +121,11 @@ _EXPORTS = {
     "stream.recording": ["ArrayRecording", "Recording", "open_recording"],
     "stream.source": ["Condition", "Source", "open_source"],
     "stream.types": ["Block", "Channel", "Gap", "Marker", "StreamSpec"],
+    "training.curve": ["LearningCurve", "learning_curve"],
+    "training.population.build": ["build_population"],
+    "training.population.start": ["population_model"],
+    "training.population.summary": ["Population", "load_population", "save_population"],
+    "training.tasks": ["TaskChoice", "best_task"],
     "training.train": ["train"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

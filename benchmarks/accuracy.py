@@ -40,8 +40,16 @@ def cues_of(run, classes):
     return [event for event in run.events if event.label in classes]
 
 
+def names_of(run, classes):
+    """The population needs to know which classes are the left and the right hand."""
+    is_sides = classes != PHYSIONET or run.spec.name[4:7] in ("R04", "R08", "R12")
+    return dict(zip(("left", "right") if is_sides else ("fists", "feet"), classes, strict=True))
+
+
 def ours(recipe, training, test, classes):
-    model = bci_rt.train(training, classes, recipe=recipe, force=True)
+    # `train` takes the person out of the population by itself.
+    named = names_of(test, classes)
+    model = bci_rt.train(training, named, recipe=recipe, force=True)
     messages = bci_rt.decode(bci_rt.ArrayRecording(test.spec, test.samples), model)
     decisions = [each for each in messages if isinstance(each, bci_rt.Decision)]
     times = np.array([each.time for each in decisions])
@@ -85,6 +93,7 @@ def tangent_logistic():
 
 DECODERS = {
     "bci-rt `default`": partial(ours, "default"),
+    "bci-rt `classic`": partial(ours, "classic"),
     "pyRiemann tangent space, all channels": partial(peer, tangent_logistic, False),
     "pyRiemann tangent space, FC/C/CP rows": partial(peer, tangent_logistic, True),
     "pyRiemann CSP + LDA, all channels": partial(peer, csp_lda, False),

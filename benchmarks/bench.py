@@ -21,6 +21,8 @@ from bci_rt.transports.lsl_library import loopback_config
 DATA = Path(os.environ.get("BCI_RT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SCRATCH = Path(tempfile.mkdtemp(prefix="bci-rt-bench-"))
 atexit.register(shutil.rmtree, SCRATCH)
+# Taken by number and not by skill, but for S042.
+COHORT = (1, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 42)
 DRY_CAP = ["FCz", "C3", "C1", "Cz", "C2", "C4", "CPz", "Pz"]
 
 
@@ -33,7 +35,8 @@ def private_lsl(n_ports=64):
 
 
 def physionet(subject, *runs):
-    paths = [DATA / "eegmmidb" / f"S{subject:03}R{run:02}.edf" for run in runs]
+    folder = DATA / ("cohort" if any(DATA.glob(f"cohort/S{subject:03}*")) else "eegmmidb")
+    paths = [folder / f"S{subject:03}R{run:02}.edf" for run in runs]
     if not all(path.exists() for path in paths):
         sys.exit(f"{paths[0]} is missing. Set BCI_RT_TEST_DATA; see docs/benchmarks.md.")
     return paths

@@ -1,4 +1,4 @@
-"""The commands that make and compare models: train, evaluate, recipes and datasets."""
+"""The commands that make and compare models: train, evaluate, population, recipes and datasets."""
 
 import json
 import os
@@ -11,7 +11,7 @@ import bci_rt
 from bci_rt.cli import options
 from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import INTERRUPTED, progress, stoppable
-from bci_rt.errors import UserError
+from bci_rt.errors import UserError, listing
 from bci_rt.text import printable
 
 Classes = Annotated[
@@ -41,7 +41,11 @@ FalseAlarms = Annotated[
 ]
 Prior = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE...", help="Start from other people's or earlier recordings."),
+    typer.Option(
+        metavar="FILE...",
+        help="Start from other people's or earlier recordings, from a population, or from none.",
+        show_default="the built-in population",
+    ),
 ]
 Trials = Annotated[
     int | None, typer.Option(metavar="N", help="Train on only the first N cued trials.")
@@ -201,6 +205,39 @@ def evaluate(
             csv.write_text(to_csv(found), "utf-8-sig", newline="")
         except OSError as error:
             raise UserError(f"cannot write {csv}: {error.strerror}.") from error
+
+
+@reads_files
+def population(
+    read: Reader,
+    files: options.Files,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The population to write.")
+    ],
+    classes: Classes = None,
+    rest: Rest = None,
+    recipe: Annotated[
+        str, typer.Option(metavar="NAME_OR_FILE", help="The recipe whose bands it is for.")
+    ] = "default",
+    credit: Annotated[str, typer.Option(metavar="TEXT", help="Where the data came from.")] = "",
+) -> None:
+    """Summarise many people's recordings, for `train --prior` to start from.
+
+    Example: bci-rt population sub-*.edf --classes left,right --rest rest -o lab.population
+    """
+    _check_output(output, "population", b"population.json", "-o")
+    with stoppable(INTERRUPTED), progress("loading") as show:
+        built = bci_rt.build_population(
+            read(files), classes, rest=rest, recipe=recipe, credit=credit, progress=show
+        )
+        bci_rt.save_population(built, output)
+    lines = [
+        f"people      {len(built.people)}: {listing(built.people)}",
+        f"classes     {', '.join(built.classes)}",
+        f"channels    {len(built.channels)}: {listing(built.channels, 32)}",
+        f"written to  {output}",
+    ]
+    print(printable("\n".join(lines)))
 
 
 def recipes(

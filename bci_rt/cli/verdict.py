@@ -1,9 +1,12 @@
 """What `train` says of the model that it made."""
 
+import shlex
 from pathlib import Path
 
 from bci_rt.errors import listing
 from bci_rt.model.model import MARKER_OF, EventLock, Model, Score
+from bci_rt.training.population.use import describe_use
+from bci_rt.training.tasks import TaskChoice, best_task
 from bci_rt.training.validation import SIGNIFICANCE
 
 # With two classes these are 70%, the usual least for control, and 85%.
@@ -22,6 +25,8 @@ def describe_model(model: Model, output: Path) -> str:
     ]
     if made["prior"]:
         lines.append(f"prior       {listing(made['prior'], 6)}")
+    if "population" in made:
+        lines.append(f"population  {describe_use(made['population'])}")
     lines += _describe_detector(model, model.event) if model.event else _describe_decoder(model)
     verdict = _detector_verdict(model.event) if model.event else _verdict(model)
     return "\n".join([*lines, f"written to  {output}", f"verdict     {verdict}"])
@@ -57,8 +62,25 @@ def _describe_decoder(model: Model) -> list[str]:
             lines.append(f"with rest   {_describe_score(validation.with_rest)}")
     limit = model.recipe["false_per_minute"]
     basis = f"set to keep false commands at rest to {limit:g} a minute" if limit else "fixed"
-    lines.append(f"threshold   {max(model.thresholds.values()):.3f}, {basis}")
+    levels = {f"{level:.3f}" for level in model.thresholds.values()}
+    each = ", ".join(f"{name} {level:.3f}" for name, level in model.thresholds.items())
+    lines.append(f"threshold   {each if len(levels) > 1 else levels.pop()}, {basis}")
+    if model.evidence_s is not None:
+        lines.append(f"evidence    remembered for {model.evidence_s:g} s")
+    if choice := best_task(model):
+        lines += _describe_tasks(choice)
     return lines
+
+
+def _describe_tasks(choice: TaskChoice) -> list[str]:
+    if len(choice.accuracies) < 2:
+        return []
+    scores = "; ".join(f"{name} {share:.0%}" for name, share in choice.accuracies.items())
+    return [
+        f"tasks       {scores}",
+        f"best task   {choice.name}: expect {choice.accuracy:.0%}, allowing for the choice "
+        f"(--classes {shlex.quote(choice.classes)})",
+    ]
 
 
 def _chosen(model: Model, key: str) -> object:

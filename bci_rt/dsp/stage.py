@@ -1,6 +1,6 @@
 """The seam for run-time processing, and the checks that keep kernels inside their arrays."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -13,7 +13,8 @@ class Stage(Protocol):
     """Built as `Stage(input_shape, **arrays)`. `shape` is that of its output.
 
     A window stage is given `(n_bands, n_samples, n_channels)`, oldest sample first, or the output
-    of the window stage before it. It keeps nothing from one window to the next.
+    of the window stage before it. Unless it is a `Tracker`, it keeps nothing from one window to the
+    next.
     """
 
     shape: Shape
@@ -29,6 +30,22 @@ class SignalStage(Stage, Protocol):
 
     def reset(self) -> None:
         """Forget the past: the next samples do not continue the last ones."""
+
+
+@runtime_checkable
+class Tracker(Stage, Protocol):
+    """A window stage that adapts. A gap or a fault does not make it forget."""
+
+    step_samples: int
+
+    def learn(self, output: FloatArray) -> None:
+        """Adapt to the window that was last processed, of which the pipeline made `output`.
+
+        It is called for the first evaluated window in every `step_samples` of clean signal.
+        """
+
+    def drift_db(self) -> float | None:
+        """How far it has moved from where training left it, if training had a signal."""
 
 
 def checked(array: FloatArray, name: str, *shape: int | None) -> FloatArray:

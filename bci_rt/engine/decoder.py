@@ -33,7 +33,7 @@ class WindowDecoder:
             model.classes,
             model.thresholds,
             hop_samples / rate_hz,
-            settings,
+            settings.with_evidence(model.evidence_s),
             commands[-1].id if commands else 0,
         )
         self.thresholds = self._evidence.thresholds
@@ -41,6 +41,10 @@ class WindowDecoder:
         self._first_window_end = round(model.window_s * rate_hz)
         self._max_age_s = settings.max_age_s
         self.due = self._feed.due
+
+    def drift_db(self) -> float | None:
+        tracker = self._pipeline.tracker
+        return None if tracker is None else tracker.drift_db()
 
     def step(self, time: float, age_s: float) -> list[Message]:
         sample = self.due

@@ -107,6 +107,15 @@ class Engine:
         position = max(0, self._acquisition.ring.count - round(span_s * self.stream.rate_hz))
         return self._acquisition.gate.by_channel(position, self.stream.eeg_columns)
 
+    def drift_db(self) -> float | None:
+        """How far the signal has moved since calibration, as far as the model has followed it.
+
+        It is the RMS change of power over all bands and spatial directions: 3 dB is as much as
+        doubling or halving it. It is None for a model that does not track, or that had no signal
+        to train on.
+        """
+        return None if self._decoder is None else self._decoder.drift_db()
+
     def channel_levels(self) -> Levels | None:
         """Those of the EEG channels over the last second, or None if a gap leaves under half."""
         ring, rate_hz = self._acquisition.ring, self.stream.rate_hz

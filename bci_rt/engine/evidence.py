@@ -7,6 +7,12 @@ from bci_rt.engine.settings import EngineSettings
 from bci_rt.messages import Command
 
 
+def evidence_constants(hop_s: float, settings: EngineSettings) -> tuple[float, int]:
+    """The share of the evidence that a hop keeps, and the least hops between two commands."""
+    kept = math.exp(-hop_s / settings.evidence_s) if settings.evidence_s else 0.0
+    return kept, math.ceil(settings.refractory_s / hop_s - 1e-9)
+
+
 class Evidence:
     """A leaky average of each class's probability, and the commands that it sets off.
 
@@ -22,8 +28,7 @@ class Evidence:
         settings: EngineSettings,
         n_commands: int = 0,
     ) -> None:
-        self._kept = math.exp(-hop_s / settings.evidence_s) if settings.evidence_s else 0.0
-        self._refractory_hops = math.ceil(settings.refractory_s / hop_s - 1e-9)
+        self._kept, self._refractory_hops = evidence_constants(hop_s, settings)
         self.thresholds = {
             label: settings.threshold or threshold for label, threshold in thresholds.items()
         }

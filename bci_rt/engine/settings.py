@@ -1,6 +1,6 @@
 """The settings of a live run that do not belong to a model."""
 
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field, field_validator
 
@@ -11,7 +11,7 @@ class EngineSettings(Settings):
     hop_s: float = Field(default=0.0625, ge=0.001, le=2)
     """Time between decisions, rounded to whole samples."""
     evidence_s: float = Field(default=0.5, ge=0, le=60)
-    """Time constant of the leaky evidence."""
+    """Time constant of the leaky evidence. Unless it is given, a model may bring its own."""
     threshold: float | None = Field(default=None, gt=0, le=1)
     """Evidence that a command needs. None leaves it to the model."""
     refractory_s: float = Field(default=1.0, ge=0)
@@ -38,6 +38,17 @@ class EngineSettings(Settings):
             for names, mark, options in split
             for each in (*names[:-1], names[-1] + mark + options)
         ]
+
+    def with_evidence(self, evidence_s: float | None) -> Self:
+        """With a model's own time constant, if it has one and the user has given none."""
+        if evidence_s is None or "evidence_s" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"evidence_s": evidence_s})
+
+    def stored(self) -> dict[str, Any]:
+        """The values from which the same engine can be made again."""
+        left_to_model = {"evidence_s"} - self.model_fields_set
+        return self.model_dump(include=set(EngineSettings.model_fields) - left_to_model)
 
     def hop_samples(self, rate_hz: float) -> int:
         return max(1, round(self.hop_s * rate_hz))

@@ -10,6 +10,8 @@ from bci_rt.evaluation.results import Evaluation, Result
 from bci_rt.evaluation.splits import Entry, by_person, make_folds
 from bci_rt.evaluation.workers import Workers
 from bci_rt.model.recipe import Recipe
+from bci_rt.training.population.summary import Population
+from bci_rt.training.population.use import describe_use
 from bci_rt.training.validation import choices
 
 logger = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ def compare_decoders(
     workers: Workers,
     control: bool,
     false_per_minute: float | None,
+    populations: Sequence[Population | None],
 ) -> tuple[tuple[Result, ...], Callable[[Evaluation], str]]:
     """The results, and what makes their report."""
     work: list[tuple[tuple[str, int], Job]] = []
@@ -37,10 +40,8 @@ def compare_decoders(
             folds, methods[name] = make_folds(
                 entries, prior, labels[name], each.settings, split, n_folds
             )
-            work += [
-                ((name, number), Job(fold, each, labels[name], control, false_per_minute, n_trials))
-                for fold in folds
-            ]
+            plan = each, labels[name], control, false_per_minute, n_trials, populations[number]
+            work += [((name, number), Job(fold, *plan)) for fold in folds]
     results = tuple(
         _result(name, recipes[number], methods[name], runs, tuple(labels[name]), control)
         for (name, number), runs in workers.run(run_job, work).items()
@@ -74,7 +75,15 @@ def _result(
         control=measure_control(runs) if control else None,
         over_time=accuracy_over_time(runs, among, recipe.settings.trial_s[1]),
         by_person={person: each.accuracy for person, each in people.items() if each},
+        population=_population_used(runs),
     )
+
+
+def _population_used(runs: Sequence[DecodedRun]) -> str | None:
+    records = [run.population for run in runs if run.population]
+    if len(texts := {describe_use(each) for each in records}) < 2:
+        return next(iter(texts), None)
+    return f"{records[0]['name']}, each time without anyone whose signal is like the person's"
 
 
 def _report(

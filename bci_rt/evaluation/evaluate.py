@@ -13,6 +13,7 @@ from bci_rt.evaluation.splits import SPLITS, open_entries, refuse_copies
 from bci_rt.evaluation.workers import Workers
 from bci_rt.model.recipe import EventSettings, Recipe
 from bci_rt.stream.recording import RecordingLike
+from bci_rt.training.population.use import PriorLike, read_prior
 from bci_rt.training.train import check_limits, choose_recipe
 from bci_rt.training.trials import ClassesLike, resolve_classes
 
@@ -30,7 +31,7 @@ def evaluate(
     recipe: RecipeLike | Sequence[RecipeLike] = "default",
     window_s: float | None = None,
     false_per_minute: float | None = None,
-    prior: Files = (),
+    prior: PriorLike = (),
     n_trials: int | None = None,
     split: str = "auto",
     n_folds: int = 5,
@@ -69,7 +70,9 @@ def evaluate(
         recipes = _with_feature_sets(recipes, lambda: load(_FEATURE_SETS, _CLASSIFIERS))
     detectors = _detectors(recipes)
     named = files if isinstance(files, Mapping) else {"": files}
-    sets, others = {name: open_entries(some) for name, some in named.items()}, open_entries(prior)
+    priors = [read_prior(prior, each) for each in recipes]
+    sets = {name: open_entries(some) for name, some in named.items()}
+    others = open_entries(priors[0][1])
     for entries in sets.values():
         if not entries:
             raise UserError("no recording was given.")
@@ -86,8 +89,9 @@ def evaluate(
         }
         if classifier:
             recipes = [replace(each, name=f"{each.name}, {each.classifier}") for each in recipes]
+        populations = [population for population, _ in priors]
         results, render = compare_decoders(
-            sets, others, labels, recipes, *plan, control, false_per_minute
+            sets, others, labels, recipes, *plan, control, false_per_minute, populations
         )
         evaluation = Evaluation(listed, results)
     if report is not None:

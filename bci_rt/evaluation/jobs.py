@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from bci_rt.stream.recording import ArrayRecording, Recording, RecordingLike, op
 from bci_rt.stream.types import Block, FloatArray, IndexArray
 from bci_rt.training.control import UNSCORED, hop_roles
 from bci_rt.training.material import gather
+from bci_rt.training.population.summary import Population
+from bci_rt.training.population.use import informer
 from bci_rt.training.train import fit_model
 from bci_rt.training.trials import IGNORED, Trial, find_trials
 
@@ -45,6 +48,7 @@ class Job:
     control: bool
     false_per_minute: float | None
     n_trials: int | None
+    population: Population | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class DecodedRun:
     trials: list[Trial]
     scored: list[int]
     hop_s: float
+    population: Mapping[str, Any] | None = None
 
 
 def run_job(job: Job) -> Outcome[DecodedRun]:
@@ -71,7 +76,14 @@ def run_job(job: Job) -> Outcome[DecodedRun]:
         if fold.opening_s:
             training, n_trials = [_opening(tested[0], fold.opening_s)], 0
         material = gather(
-            training, prior, job.labels, settings, n_trials=n_trials, held_out=fold.trials
+            training,
+            prior,
+            job.labels,
+            settings,
+            n_trials=n_trials,
+            held_out=fold.trials,
+            inform=informer(None if prior else job.population, job.recipe, [*training, *tested]),
+            may_be_few=n_trials is not None,
         )
         model = fit_model(job.recipe, material, job.false_per_minute, calibrate=job.control)
         for run, recording in enumerate(tested):
@@ -115,7 +127,8 @@ def _decode(
         UNSCORED
     )
     hop_s = engine.settings.hop_samples(recording.spec.rate_hz) / recording.spec.rate_hz
-    return DecodedRun(person, times, values, commands, roles, trials, scored, hop_s)
+    population = model.recipe.get("population")
+    return DecodedRun(person, times, values, commands, roles, trials, scored, hop_s, population)
 
 
 def _hide_training(run: DecodedRun, window_s: float) -> None:

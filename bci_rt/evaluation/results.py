@@ -58,6 +58,8 @@ class Result:
     control: Control | None
     over_time: list[tuple[float, float]]
     by_person: dict[str, float]
+    population: str | None = None
+    """Which population the models started from, or why they did not."""
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,14 @@ import csv
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from statistics import fmean, median
 from typing import Any
 
 from bci_rt.evaluation.results import Accuracy, Control, Evaluation, Interval, Result
 from bci_rt.text import inert
+
+# The usual least accuracy for control with two classes.
+_USABLE = 0.7
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ def summary_tables(results: Sequence[Result]) -> Iterator[TextTable]:
     if any(len(each.by_person) > 1 for each in results):
         rows = [[name, *(percent(each.by_person.get(name)) for each in results)] for name in people]
         yield TextTable("Accuracy by person, %", ["person", *map(title_of, results)], rows)
+        header = ["recipe", "people", "mean, %", "median, %", f"reach {_USABLE:.0%}"]
+        yield TextTable("All people", header, [_cohort_row(e) for e in results if e.by_person])
+    if rows := [[title_of(each), each.population] for each in results if each.population]:
+        yield TextTable("Population", ["recipe", "started from"], rows)
 
 
 def confusion_table(result: Result) -> TextTable:
@@ -90,6 +98,17 @@ def _accuracy_row(result: Result, scores: Accuracy) -> list[str]:
         number(scores.kappa, 2),
         number(scores.auc, 2),
         number(scores.bits_per_minute, 1),
+    ]
+
+
+def _cohort_row(result: Result) -> list[str]:
+    scores = list(result.by_person.values())
+    return [
+        title_of(result),
+        str(len(scores)),
+        percent(fmean(scores)),
+        percent(median(scores)),
+        str(sum(each >= _USABLE for each in scores)),
     ]
 
 

@@ -8,7 +8,7 @@ import os
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -23,11 +23,12 @@ from bci_rt.model.pipeline import EpochPipeline, build_pipeline
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
 
-# Version 2 added `event`. A model without one is still written as 1, which any release reads.
-FORMAT_VERSION = 2
+# Version 2 added `event`, and version 3 `evidence_s` and stages that adapt. A model is written in
+# the oldest version that holds it, so that older releases read what they can run.
+FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 256 << 20
 _MANIFEST = "manifest.json"
-_DAMAGE = (
+DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     tokenize.TokenError,
@@ -59,20 +60,24 @@ class _Manifest(BaseModel):
     validation: Validation | None
     operations: list[_StoredOperation]
     event: EventLock | None = None
+    evidence_s: float | None = Field(default=None, ge=0, le=60)
 
 
 def save_model(model: Model, file: str | PathLike[str]) -> None:
     """Write a model. An older file of that name stays whole until the new one is."""
-    path = Path(file)
+    write_whole(Path(file), _packed(model), "model")
+
+
+def write_whole(path: Path, content: bytes, kind: str) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         try:
-            partial.write_bytes(_packed(model))
+            partial.write_bytes(content)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise UserError(f"cannot write the model to {path}: {error.strerror}.") from error
+        raise UserError(f"cannot write the {kind} to {path}: {error.strerror}.") from error
 
 
 def model_hashes(files: ModelLike | Sequence[ModelLike]) -> list[str]:
@@ -96,7 +101,7 @@ def _packed(model: Model) -> bytes:
             np.save(content, np.asarray(array, dtype="<f8", order="C"), allow_pickle=False)
             members[names[name]] = content.getvalue()
     manifest = {
-        "format_version": FORMAT_VERSION if model.event else 1,
+        "format_version": _oldest_version(model),
         "classes": model.classes,
         "channels": model.channels,
         "rate_hz": model.rate_hz,
@@ -106,8 +111,18 @@ def _packed(model: Model) -> bytes:
         "validation": model.validation and asdict(model.validation),
         "operations": operations,
         **({"event": asdict(model.event)} if model.event else {}),
+        **({} if model.evidence_s is None else {"evidence_s": model.evidence_s}),
     }
-    members = {_MANIFEST: json.dumps(manifest, indent=1).encode(), **members}
+    return zipped({_MANIFEST: json.dumps(manifest, indent=1).encode(), **members})
+
+
+def _oldest_version(model: Model) -> int:
+    if model.evidence_s is not None or any("step_samples" in e.arrays for e in model.operations):
+        return 3
+    return 2 if model.event else 1
+
+
+def zipped(members: Mapping[str, bytes]) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, member in members.items():
@@ -131,7 +146,7 @@ def load_model(file: ModelLike) -> Model:
         _check(model)
     except UserError as error:
         raise UserError(f"cannot use the model {path}: {error}") from error
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise UserError(
             f"the model file {path} is damaged, or is not a bci-rt model ({_reason(error)}). "
             "Copy it again, or make a new one with `bci-rt train`."
@@ -161,7 +176,7 @@ def _unpack(archive: zipfile.ZipFile) -> Model:
     operations = tuple(
         Operation(
             each.stage,
-            {name: _read_array(archive.read(member)) for name, member in each.arrays.items()},
+            {name: read_array(archive.read(member)) for name, member in each.arrays.items()},
         )
         for each in manifest.operations
     )
@@ -175,10 +190,11 @@ def _unpack(archive: zipfile.ZipFile) -> Model:
         recipe=manifest.recipe,
         validation=manifest.validation,
         event=manifest.event,
+        evidence_s=manifest.evidence_s,
     )
 
 
-def _read_array(content: bytes) -> FloatArray:
+def read_array(content: bytes) -> FloatArray:
     stream = io.BytesIO(content)
     np.lib.format.read_magic(stream)
     shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
@@ -203,6 +219,11 @@ def _check(model: Model) -> None:
             raise ValueError("its epochs' settings are out of range")
     elif set(model.thresholds) != set(model.classes) - {REST}:
         raise ValueError("it does not have one threshold for each command")
+    elif not isinstance(pipeline, EpochPipeline) and pipeline.tracker:
+        # Only a step shows whether the tracker's classes are the classifier's.
+        noise = np.random.default_rng(0).normal(size=(window_samples, len(model.channels)))
+        if (window := pipeline.advance(noise)) is not None:
+            pipeline.evaluate(window)
 
 
 def _reason(error: Exception) -> str:

@@ -87,6 +87,8 @@ class Model:
     """`recipe` is a record of how the model was made; running it takes only `operations`.
 
     With `event`, the window is an epoch, and the score is in there and not in `validation`.
+    `evidence_s` is the evidence's time constant that the thresholds were set for, if training
+    chose one.
     """
 
     classes: tuple[str, ...]
@@ -98,6 +100,7 @@ class Model:
     recipe: Mapping[str, Any]
     validation: Validation | None = None
     event: EventLock | None = None
+    evidence_s: float | None = None
 
     @property
     def kind(self) -> str:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bci_rt.dsp.stage import Shape, SignalStage, Stage
+from bci_rt.dsp.stage import Shape, SignalStage, Stage, Tracker
 from bci_rt.dsp.trailing import Memo, Trailing
 from bci_rt.dsp.window import SlidingWindow
 from bci_rt.model.model import BRANCH, JOIN, Chain
@@ -34,6 +34,8 @@ class Pipeline:
         n_signal = len(self.signal_stages)
         self._window = SlidingWindow(shape, window_samples)
         self.window_stages, self.shape = _window_stages(operations[n_signal:], self._window.shape)
+        self.tracker = next((e for e in self.window_stages if isinstance(e, Tracker)), None)
+        self._n_samples, self._last_step = 0, -1
 
     def share(self, memo: Memo) -> None:
         """Let slow stages keep their results there, for any pipeline that meets the same signal."""
@@ -45,17 +47,24 @@ class Pipeline:
         for stage in self.signal_stages:
             stage.reset()
         self._window.reset()
+        self._n_samples, self._last_step = 0, -1
 
     def advance(self, samples: FloatArray) -> FloatArray | None:
         values = samples[None]
         for stage in self.signal_stages:
             values = stage.process(values)
+        self._n_samples += len(samples)
         return self._window.advance(values)
 
     def evaluate(self, window: FloatArray) -> FloatArray:
         """The last stage's output for a window that `advance` gave."""
         for stage in self.window_stages:
             window = stage.process(window)
+        if tracker := self.tracker:
+            step = self._n_samples // tracker.step_samples
+            if step > self._last_step:
+                self._last_step = step
+                tracker.learn(window)
         return window
 
 
@@ -68,6 +77,7 @@ class Committee:
         (shape,) = {member.shape for member in self._members}
         self._stages, self.shape = _window_stages(after, (len(branches), *shape))
         self._windows: list[FloatArray] = []
+        self.tracker = self._members[0].tracker
         self.share(Memo(_SHARED_BY_MEMBERS))
 
     def share(self, memo: Memo) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -60,6 +60,22 @@ class TrainingData(Protocol):
         """The same as `transform`, for a few windows spread over the data."""
 
 
+@runtime_checkable
+class PersonData(TrainingData, Protocol):
+    """One person's sliding windows. With a population, a class may have none, or all of them."""
+
+    @property
+    def expected(self) -> FloatArray | None:
+        """Each class's mean features in the population, `(n_classes, n_features)`."""
+
+    @property
+    def rest(self) -> int | None:
+        """The number of the class `rest`."""
+
+    def background(self, chain: Chain) -> FloatArray:
+        """What `chain` gives for some windows from all over the training runs, pauses included."""
+
+
 class Step(Settings):
     """One line of a recipe. Its fields are its settings."""
 
@@ -67,10 +83,16 @@ class Step(Settings):
     gives: ClassVar[Form]
     is_fixed: ClassVar[bool] = False
     """A filter that is designed and not fitted. A prior is re-centred after the leading ones."""
+    takes_population: ClassVar[bool] = False
+    """A classifier that starts from what `PersonData` expects."""
 
     @abstractmethod
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
         """The whole chain with this step's part in it; a step may rearrange it for speed."""
+
+    def conclude(self, chain: Chain, data: TrainingData) -> Chain:
+        """The chain once all steps are fitted, for a step that has more to add then."""
+        return chain
 
 
 class RecipeSettings(Settings):
@@ -143,6 +165,10 @@ class Recipe:
         return next((name for name, step in self.steps if step.takes == "features"), None)
 
     @property
+    def takes_population(self) -> bool:
+        return self.steps[-1][1].takes_population
+
+    @property
     def n_fixed_steps(self) -> int:
         return [step.is_fixed for _, step in self.steps].index(False)
 
@@ -151,6 +177,9 @@ class Recipe:
     ) -> Chain:
         for _, step in self.steps[start:stop]:
             chain = step.fit(chain, data)
+        if stop is None:
+            for _, step in self.steps:
+                chain = step.conclude(chain, data)
         return chain
 
     def to_dict(self) -> dict[str, Any]:

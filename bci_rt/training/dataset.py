@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bci_rt.dsp.stage import Tracker
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.model.model import Chain
 from bci_rt.model.pipeline import Committee, Pipeline, build_pipeline
@@ -16,6 +17,8 @@ from bci_rt.training.trials import IGNORED, Trial, cue_times
 
 # Windows that overlap more than this add work and next to no information.
 _STRIDE_S = 0.25
+# A mean costs many passes over its windows, and more than these no longer move it.
+_BACKGROUND_WINDOWS = 120
 
 
 class Dataset:
@@ -40,6 +43,8 @@ class Dataset:
         self.refusals: dict[int, str] = {}
         self.channels = channels
         self.cache = ChainCache[FloatArray]()
+        self._on_the_way = ChainCache[list[dict[int, FloatArray]]]()
+        self._tracked = ChainCache[dict[int, FloatArray]]()
         found = [each for run in range(len(runs)) for each in self._find_windows(run)]
         self._run_of, self._hop_of, self.trial_of = np.array(found, np.int64).reshape(-1, 3).T
         self.labels = np.array([trial.label for trial in trials], dtype=np.int64)[self.trial_of]
@@ -51,20 +56,44 @@ class Dataset:
     def outputs(self, chain: Chain, chosen: BoolArray) -> Iterator[FloatArray]:
         pipeline = self.pipeline(chain)
         for run, tape in enumerate(self.tapes):
+            pipeline = self.pipeline(chain) if pipeline.tracker else pipeline
             yield from tape.play(pipeline, self._hop_of[chosen & (self._run_of == run)])
 
     def transform(self, chain: Chain, chosen: BoolArray) -> FloatArray:
         """The output of `chain` for the chosen windows."""
         pipeline = self.pipeline(chain)
+        if not chosen.any():
+            return np.empty((0, *pipeline.shape))
         if isinstance(pipeline, Committee):
             return np.array(list(self.outputs(chain, chosen)))
         # Covariances depend on no label, so all folds can share one pass over the signal.
         first = chain[: len(pipeline.signal_stages) + 1]
+        if pipeline.tracker:
+            return self._transform_tracked(chain, first, pipeline.tracker, chosen)
         every = np.ones(len(chosen), dtype=bool)
         values = self.cache.get(first, lambda: np.array(list(self.outputs(first, every))))[chosen]
         for stage in pipeline.window_stages[1:]:
             values = np.array([stage.process(each) for each in values])
         return values
+
+    def background(self, chain: Chain, trials: IndexArray) -> FloatArray:
+        """The output for some windows of these trials and their pauses. It uses no label.
+
+        With no trial to go by, all the signal that is not held out is taken.
+        """
+        usable = [
+            tape.is_full & self.hops_of(run, trials) if len(trials) else self.open_hops(run)
+            for run, tape in enumerate(self.tapes)
+        ]
+        stride = max(1, -(-sum(map(np.count_nonzero, usable)) // _BACKGROUND_WINDOWS))
+        pipeline = self.pipeline(chain)
+        return np.array(
+            [
+                each
+                for tape, mask in zip(self.tapes, usable, strict=True)
+                for each in tape.play(pipeline, np.flatnonzero(mask)[::stride])
+            ]
+        )
 
     def trial_means(self, chain: Chain) -> FloatArray:
         """The mean output in each trial, for outputs that are too large to keep by window."""
@@ -103,6 +132,28 @@ class Dataset:
         hops: BoolArray = self.tapes[run].is_full & self.hops_of(run, self._open)
         return hops
 
+    def _transform_tracked(
+        self, chain: Chain, first: Chain, tracker: Tracker, chosen: BoolArray
+    ) -> FloatArray:
+        """Each run starts a new tracker, which learns at the very hops at which it would live."""
+        steps = [tape.steps(tracker.step_samples) for tape in self.tapes]
+
+        def covariances() -> Iterator[dict[int, FloatArray]]:
+            for run, tape in enumerate(self.tapes):
+                hops = np.union1d(steps[run], self._hop_of[self._run_of == run])
+                yield dict(zip(hops.tolist(), tape.play(self.pipeline(first), hops), strict=True))
+
+        key = b"%d" % tracker.step_samples
+        inputs = self._on_the_way.get(first, lambda: [*covariances()], key)
+        by_run, parts = self._tracked.get(chain, dict), []
+        for run in np.unique(self._run_of[chosen]).tolist():
+            if run not in by_run:
+                hops = self._hop_of[self._run_of == run]
+                pipeline = Pipeline(chain, len(self.channels), round(self.window_s * self.rate_hz))
+                by_run[run] = _follow(pipeline, inputs[run], set(steps[run].tolist()), hops)
+            parts.append(by_run[run][chosen[self._run_of == run]])
+        return np.concatenate(parts)
+
     def _find_windows(self, run: int) -> Iterator[tuple[int, int, int]]:
         tape, last_time = self.tapes[run], -np.inf
         for number, trial in enumerate(self.trials):
@@ -120,6 +171,20 @@ class Dataset:
                     yield run, hop, number
 
 
+def _follow(
+    pipeline: Pipeline, inputs: dict[int, FloatArray], steps: Collection[int], hops: IndexArray
+) -> FloatArray:
+    """The outputs at `hops`, given what the first window stage made of each hop."""
+    outputs = {}
+    for hop, values in inputs.items():
+        for stage in pipeline.window_stages[1:]:
+            values = stage.process(values)
+        if pipeline.tracker and hop in steps:
+            pipeline.tracker.learn(values)
+        outputs[hop] = values
+    return np.array([outputs[hop] for hop in hops.tolist()])
+
+
 @dataclass(frozen=True)
 class Subset:
     """The windows that a recipe may see. With `pair`, those two classes are numbered 0 and 1.
@@ -131,6 +196,8 @@ class Subset:
     chosen: BoolArray
     pair: tuple[int, int] | None = None
     swapped: tuple[int, int] = (0, 0)
+    expected: FloatArray | None = None
+    rest: int | None = None
     has_prior = are_epochs = False
 
     @property
@@ -161,7 +228,15 @@ class Subset:
         return self.where(np.isin(self.dataset.trial_of, trials))
 
     def of_pair(self, pair: tuple[int, int]) -> "Subset":
-        return replace(self.where(np.isin(self._all_labels(), pair)), pair=pair)
+        return replace(
+            self.where(np.isin(self._all_labels(), pair)),
+            pair=pair,
+            expected=None if self.expected is None else self.expected[list(pair)],
+            rest=pair.index(self.rest) if self.rest in pair else None,
+        )
+
+    def background(self, chain: Chain) -> FloatArray:
+        return self.dataset.background(chain, self.trials)
 
     def output_shape(self, chain: Chain) -> tuple[int, ...]:
         return self.dataset.pipeline(chain).shape

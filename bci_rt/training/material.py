@@ -2,8 +2,9 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,9 @@ class Material:
     channels: tuple[str, ...]
     own: Subset
     prior: list[Subset]
+    labels: Mapping[str, Sequence[str]]
+    population: Mapping[str, Any] | None = None
+    """How a population was used, or why it was not."""
 
     @property
     def can_validate(self) -> bool:
@@ -41,13 +45,20 @@ def gather(
     *,
     n_trials: int | None = None,
     held_out: Collection[Trial] = (),
+    inform: Callable[[Material], Material] = lambda material: material,
+    may_be_few: bool = False,
 ) -> Material:
-    """Only the first `n_trials` cued trials are used, and none of those `held_out`."""
+    """Only the first `n_trials` cued trials are used, and none of those `held_out`.
+
+    `inform` may add a population. If it does, and the trials `may_be_few`, none are needed.
+    """
     classes, engine_settings = tuple(labels), EngineSettings()
     wanted = shared_channels(choose_channels(recordings[0].spec, settings), prior)
     runs = load_runs([*recordings, *prior], wanted)
     channels = tuple(good_channels(runs, settings.window_s, engine_settings))
     rate_hz = settings.rate_hz or recordings[0].spec.rate_hz
+
+    rest = classes.index(REST) if REST in classes else None
 
     def windows(
         places: Sequence[int], sources: Sequence[Recording], hidden: Collection[Trial] = ()
@@ -61,14 +72,15 @@ def gather(
         dataset = Dataset(
             some, trials, channels, rate_hz, settings.window_s, engine_settings, hidden
         )
-        return Subset(dataset, np.ones(len(dataset.labels), dtype=bool))
+        return Subset(dataset, np.ones(len(dataset.labels), dtype=bool), rest=rest)
 
     own = windows(range(len(recordings)), recordings, held_out)
     allowed = _allowed(own.dataset.trials, classes, n_trials, held_out)
     own = own.of_trials(np.array(allowed, dtype=np.int64))
     others = [windows([len(recordings) + n], [each]) for n, each in enumerate(prior)]
-    material = Material(classes, channels, own, [each for each in others if each.chosen.any()])
-    _check(material, allowed, bool(prior))
+    others = [each for each in others if each.chosen.any()]
+    material = inform(Material(classes, channels, own, others, labels))
+    _check(material, allowed, bool(prior), may_be_few)
     return material
 
 
@@ -85,7 +97,7 @@ def _allowed(
     return allowed
 
 
-def _check(material: Material, allowed: Sequence[int], has_prior: bool) -> None:
+def _check(material: Material, allowed: Sequence[int], has_prior: bool, may_be_few: bool) -> None:
     dataset, classes = material.own.dataset, material.classes
     too_short = f"too short for a window of {dataset.window_s:g} s"
     reasons = {number: dataset.refusals.get(number, too_short) for number in allowed}
@@ -94,8 +106,9 @@ def _check(material: Material, allowed: Sequence[int], has_prior: bool) -> None:
     for each in material.prior:
         usable.update(trial_labels(each).tolist())
     given = Counter(dataset.trials[number].label for number in allowed)
+    is_informed = material.own.expected is not None
     for label, name in enumerate(classes):
-        if usable[label] >= LEAST_TRIALS:
+        if usable[label] >= LEAST_TRIALS or (may_be_few and is_informed):
             continue
         if has_prior:
             raise UserError(
@@ -105,9 +118,14 @@ def _check(material: Material, allowed: Sequence[int], has_prior: bool) -> None:
         if refusals := sorted(set(dataset.refusals.values())):
             cause += f", or refused for bad signal ({listing(refusals)})"
         rest = f" The others are {cause}." if usable[label] < given[label] else ""
+        way_out = "or give a --prior"
+        if is_informed:
+            way_out = "or use --force for an untested model that leans on the population"
+        elif material.population:
+            way_out += f". The population does not serve: {material.population['unused']}"
         raise UserError(
             f"the class '{name}' has {usable[label]} usable trials of {given[label]}, and "
-            f"training needs at least {LEAST_TRIALS}.{rest} Record more trials, or give a --prior."
+            f"training needs at least {LEAST_TRIALS}.{rest} Record more trials, {way_out}."
         )
     rejected = {
         n: "marked as rejected" for n, each in enumerate(dataset.trials) if each.is_rejected

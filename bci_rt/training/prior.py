@@ -15,7 +15,6 @@ from bci_rt.stream.types import FloatArray, IndexArray
 from bci_rt.training.dataset import Subset
 
 _COVARIANCE = Operation("covariance", {"shrinkage": np.array(0.02)})
-_CENTRE_WINDOWS = 120
 _MOST_REPEATS = 10
 _SIDES = ("left", "right")
 _MIDLINE = {REST, "feet", "tongue"}
@@ -24,24 +23,10 @@ _MIDLINE = {REST, "feet", "tongue"}
 def whitener(data: Subset, filters: Chain) -> Operation:
     """What makes the mean covariance after `filters` the identity. It uses no label."""
     dataset, trials = data.dataset, data.trials
-    # With no trial to go by, all the signal that is not held out is taken.
-    usable = [
-        tape.is_full & dataset.hops_of(run, trials) if len(trials) else dataset.open_hops(run)
-        for run, tape in enumerate(dataset.tapes)
-    ]
-    if not (n_usable := sum(map(np.count_nonzero, usable))):
-        raise UserError(f"'{dataset.tapes[0].name}' has no clean window to re-centre on.")
 
     def compute() -> FloatArray:
-        pipeline, stride = (
-            dataset.pipeline((*filters, _COVARIANCE)),
-            -(-n_usable // _CENTRE_WINDOWS),
-        )
-        covariances = [
-            each
-            for tape, mask in zip(dataset.tapes, usable, strict=True)
-            for each in tape.play(pipeline, np.flatnonzero(mask)[::stride])
-        ]
+        if not len(covariances := data.background((*filters, _COVARIANCE))):
+            raise UserError(f"'{dataset.tapes[0].name}' has no clean window to re-centre on.")
         by_band = np.swapaxes(covariances, 0, 1)
         return np.stack([invsqrtm(mean_riemann(each, tol=1e-4)) for each in by_band])
 

@@ -74,10 +74,23 @@ class Tape:
         self.refusals = recorder.refusals
         self._memo = Memo(_DECOMPOSITIONS_KEPT * len(self.times))
 
+    def steps(self, step_samples: int) -> IndexArray:
+        """The hops at which a tracker with this step learns."""
+        full = np.flatnonzero(self.is_full)
+        places = np.array(self._places, np.int64).reshape(-1, 2)[full] // [1, step_samples]
+        steps: IndexArray = full[np.diff(places, axis=0, prepend=-1).any(axis=1)]
+        return steps
+
     def play(self, pipeline: Pipeline | Committee, hops: IndexArray) -> Iterator[FloatArray]:
-        """The pipeline's output at these hops, which rise and are full."""
-        current, position = -1, 0
+        """The pipeline's output at these hops, which rise and are full.
+
+        One that tracks must be new. It is also given the hops that it would learn from live.
+        """
+        current, position, wanted = -1, 0, set(hops.tolist())
         pipeline.share(self._memo)
+        if pipeline.tracker and wanted:
+            steps = self.steps(pipeline.tracker.step_samples)
+            hops = np.union1d(hops, steps[steps < hops[-1]])
         for hop in hops.tolist():
             stretch, end = self._places[hop]
             if stretch != current:
@@ -86,4 +99,6 @@ class Tape:
             window = pipeline.advance(self._stretches[stretch][position:end])
             position = end
             if window is not None:
-                yield pipeline.evaluate(window).copy()
+                output = pipeline.evaluate(window)
+                if hop in wanted:
+                    yield output.copy()

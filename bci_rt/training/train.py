@@ -3,8 +3,9 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +13,24 @@ from bci_rt.dsp.kernel import single_threaded
 from bci_rt.errors import UserError
 from bci_rt.model.model import Chain, Model
 from bci_rt.model.recipe import EventSettings, Recipe, load_recipe
-from bci_rt.stream.labels import REST
-from bci_rt.stream.recording import RecordingLike, open_recordings
+from bci_rt.stream.labels import REST, label_matches
+from bci_rt.stream.recording import Recording, RecordingLike, open_recordings
 from bci_rt.training.calibration import (
     Rehearsal,
-    choose_threshold,
     fit_sharpness,
     held_out_rehearsals,
     rehearse,
     sharpened,
 )
+from bci_rt.training.commands import choose_commands
+from bci_rt.training.curve import measure_curve
 from bci_rt.training.events.fit import fit_detector
 from bci_rt.training.events.material import gather_events, resolve_event_classes
 from bci_rt.training.fitting import Fitter
 from bci_rt.training.material import Material, gather
 from bci_rt.training.people import person_of
+from bci_rt.training.population.use import PriorLike, informer, read_prior
+from bci_rt.training.tasks import choose_task
 from bci_rt.training.trials import ClassesLike, resolve_classes
 from bci_rt.training.validation import HeldOut, cross_validate, refuse_chance
 
@@ -47,36 +51,56 @@ def train(
     force: bool = False,
     progress: Callable[[str], None] = lambda stage: None,
     false_per_minute: float | None = None,
-    prior: RecordingLike | Sequence[RecordingLike] = (),
+    prior: PriorLike = (),
     n_trials: int | None = None,
     classifier: str | None = None,
     false_alarms: float | None = None,
+    learning_curve: bool = False,
 ) -> Model:
     """Fit a recipe to all trials, after scoring it on held-out ones.
 
     `classes` maps class names to event labels, or lists labels that are their own names. Unless
     `force` is set, a score that cannot be told from chance raises `UserError`. The threshold is
     set for `false_per_minute` commands at rest: by default 1, unless the recipe has a threshold.
-    `prior` are recordings of other people or sittings. `n_trials` uses only the first cued trials.
+    `prior` is a population, by default the one that comes with bci-rt, or `"none"`, or recordings
+    of other people or sittings. `n_trials` uses only the first cued trials. `learning_curve` also
+    scores fits to half of the trials, to tell whether more would help.
     `classifier` replaces the recipe's. A recipe for events detects the first of two classes, with
     its threshold set for a share of `false_alarms` among the second.
     """
     method = choose_recipe(recipe, classifier, window_s, rest, false_per_minute, false_alarms)
     check_limits(false_per_minute, n_trials)
     progress("reading")
-    recordings, others = open_recordings(files), open_recordings(prior) if prior else []
+    population, other_files = read_prior(prior, method)
+    recordings, others = open_recordings(files), open_recordings(other_files) if other_files else []
     with single_threaded():
         if isinstance(settings := method.settings, EventSettings):
             named = resolve_event_classes(classes, settings, [*recordings, *others])
             epochs = gather_events(recordings, others, named, method, settings, n_trials=n_trials)
             return fit_detector(method, settings, epochs, force, progress)
-        labels = resolve_classes(classes, rest, [*recordings, *others])
+        has_no_trials = population is not None and (n_trials == 0 or _only_rest(recordings, rest))
+        labels = resolve_classes(classes, rest, [*recordings, *others], has_no_trials)
         if fitting := _RECIPE_FOR.get(frozenset(map(str.casefold, labels))):
             logger.warning(
                 "'%s' is for imagery. These classes suit --recipe %s.", method.name, fitting
             )
-        material = gather(recordings, others, labels, method.settings, n_trials=n_trials)
-        return fit_model(method, material, false_per_minute, force, progress)
+        material = gather(
+            recordings,
+            others,
+            labels,
+            method.settings,
+            n_trials=n_trials,
+            inform=informer(population, method, recordings),
+            may_be_few=force or has_no_trials or n_trials is not None,
+        )
+        return fit_model(
+            method, material, false_per_minute, force, progress, learning_curve=learning_curve
+        )
+
+
+def _only_rest(recordings: Sequence[Recording], rest: str | None) -> bool:
+    labels = {event.label for each in recordings for event in each.events}
+    return all(label_matches(rest or REST, label) for label in labels)
 
 
 def choose_recipe(
@@ -124,6 +148,7 @@ def fit_model(
     progress: Callable[[str], None] = lambda stage: None,
     *,
     calibrate: bool = True,
+    learning_curve: bool = False,
 ) -> Model:
     """Without `calibrate` there is one fit, no validation, and the recipe's own threshold."""
     classes, settings = material.classes, recipe.settings
@@ -140,7 +165,7 @@ def fit_model(
         )
     progress("fitting")
     chain, chosen = fitter.fit(material.own)
-    threshold, sharpness = None, 1.0
+    commands, sharpness = None, 1.0
     if calibrate:
         progress("calibrating")
         if unseen := held_out or _held_out_strangers(replace(fitter, recipe=chosen)):
@@ -149,22 +174,30 @@ def fit_model(
         if false_per_minute or "threshold" not in settings.model_fields_set:
             insist, false_per_minute = bool(false_per_minute), false_per_minute or _FALSE_PER_MINUTE
             rehearsals = _rehearsals(material, held_out, sharpness, chain)
-            threshold = choose_threshold(rehearsals, classes, false_per_minute, insist)
-    made = {
+            commands = choose_commands(rehearsals, classes, false_per_minute, insist)
+    made: dict[str, Any] = {
         "search": dict(recipe.search),
         "sharpness": sharpness,
         "prior": [each.dataset.tapes[0].name for each in material.prior],
-        "false_per_minute": threshold and false_per_minute,
+        "false_per_minute": commands and false_per_minute,
     }
+    if material.population:
+        made["population"] = dict(material.population)
+    if held_out:
+        made["best_task"] = asdict(choose_task(held_out, classes, material.labels))
+    if held_out and learning_curve:
+        made["learning_curve"] = asdict(measure_curve(fitter, material.own, held_out))
+    fixed = {name: settings.threshold for name in classes if name != REST}
     return Model(
         classes=classes,
         channels=material.channels,
         rate_hz=material.own.rate_hz,
         window_s=settings.window_s,
         operations=chain,
-        thresholds={name: threshold or settings.threshold for name in classes if name != REST},
+        thresholds=commands.thresholds if commands else fixed,
         recipe=chosen.to_dict() | made,
         validation=validation,
+        evidence_s=commands.evidence_s if commands else None,
     )
 
 

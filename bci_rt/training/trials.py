@@ -44,7 +44,10 @@ def cue_times(trials: Sequence[Trial]) -> FloatArray:
 
 
 def resolve_classes(
-    classes: ClassesLike, rest: str | None, recordings: Sequence[Recording]
+    classes: ClassesLike,
+    rest: str | None,
+    recordings: Sequence[Recording],
+    may_be_absent: bool = False,
 ) -> dict[str, list[str]]:
     """The event labels of each class, checked against those that the recordings hold."""
     present = Counter(event.label for recording in recordings for event in recording.events)
@@ -66,7 +69,7 @@ def resolve_classes(
     owners: dict[str, str] = {}
     for name, wanted in pairs:
         matches = [label for label in present if label_matches(wanted, label)]
-        if not matches:
+        if not matches and not may_be_absent:
             raise UserError(
                 f"no event is labelled '{wanted}' (for the class '{name}'). The files have: "
                 f"{found}.{suggestion(wanted, present)}\nGive NAME=LABEL in --classes, and a "

@@ -35,18 +35,25 @@ def cross_validate(
 ) -> tuple[Validation, list[HeldOut]]:
     """Score each trial with a model that never saw it. Each class needs `LEAST_TRIALS` trials."""
     folds, method = split_trials(data)
-    dataset, held_out = data.dataset, []
-    sums = np.zeros((len(dataset.trials), len(fitter.classes)))
+    held_out = []
     for number, fold in enumerate(folds, 1):
         progress(f"validating, fold {number} of {len(folds)}")
         chain, _ = fitter.fit(data.of_trials(np.setdiff1d(data.trials, fold)))
         unseen = data.of_trials(fold)
         held_out.append(HeldOut(unseen, chain, unseen.transform(chain)))
-        np.add.at(sums, dataset.trial_of[unseen.chosen], held_out[-1].probabilities)
-    scores = [
-        _score(sums[data.trials], trial_labels(data), each) for each in choices(fitter.classes)
-    ]
+    means, labels = trial_probabilities(held_out)
+    scores = [_score(means, labels, each) for each in choices(fitter.classes)]
     return Validation(method, *scores), held_out
+
+
+def trial_probabilities(held_out: Sequence[HeldOut]) -> tuple[FloatArray, IndexArray]:
+    """The mean over each held-out trial's windows, and the trial's class."""
+    means = [
+        each.probabilities[each.data.dataset.trial_of[each.data.chosen] == trial].mean(axis=0)
+        for each in held_out
+        for trial in each.data.trials
+    ]
+    return np.array(means), np.concatenate([trial_labels(each.data) for each in held_out])
 
 
 def refuse_chance(finding: str, p_value: float, force: bool) -> None:
@@ -76,7 +83,7 @@ def score_answers(truth: IndexArray, answers: IndexArray) -> Score:
     return Score(len(truth), n_right / len(truth), chance, p_value)
 
 
-def _score(sums: FloatArray, labels: IndexArray, among: list[int]) -> Score:
+def _score(means: FloatArray, labels: IndexArray, among: list[int]) -> Score:
     """A trial's answer is the class, of those `among`, with the highest mean probability."""
     counted = np.isin(labels, among)
-    return score_answers(labels[counted], np.array(among)[sums[counted][:, among].argmax(axis=1)])
+    return score_answers(labels[counted], np.array(among)[means[counted][:, among].argmax(axis=1)])

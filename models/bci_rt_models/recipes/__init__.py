@@ -4,6 +4,7 @@ from pathlib import Path
 
 AAR = Path(__file__).with_name("aar.toml")
 BANDPOWER = Path(__file__).with_name("bandpower.toml")
+CLASSIC = Path(__file__).with_name("classic.toml")
 CSP = Path(__file__).with_name("csp.toml")
 CSP_REGULARISED = Path(__file__).with_name("csp-regularised.toml")
 DAAR = Path(__file__).with_name("daar.toml")

@@ -13,7 +13,7 @@ _ROOT_TWO = math.sqrt(2.0)
 
 
 @kernel("f8[::1](f8[:, :, ::1], f8[:, :, ::1])")
-def _tangent_vectors(whiteners: FloatArray, covariances: FloatArray) -> FloatArray:
+def tangent_vectors(whiteners: FloatArray, covariances: FloatArray) -> FloatArray:
     n_bands, n, _ = covariances.shape
     features = np.empty(n_bands * n * (n + 1) // 2)
     place = 0
@@ -43,7 +43,7 @@ class TangentMap:
         self.shape: Shape = (n_bands * n_channels * (n_channels + 1) // 2,)
 
     def process(self, covariances: FloatArray) -> FloatArray:
-        return _tangent_vectors(self._whiteners, np.ascontiguousarray(covariances))
+        return tangent_vectors(self._whiteners, np.ascontiguousarray(covariances))
 
 
 class Distances:

@@ -1,0 +1,1 @@
+"""What imagery looks like in other people, so that nobody starts from nothing."""

@@ -1,0 +1,75 @@
+"""What a user's `prior` means, and a population's part in one person's model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike, fspath
+from typing import Any
+
+from bci_rt.errors import UserError, listing
+from bci_rt.model.recipe import Recipe
+from bci_rt.stream.recording import Recording, RecordingLike
+from bci_rt.training.material import Material
+from bci_rt.training.population.members import without_members
+from bci_rt.training.population.patterns import expected_patterns, shared_sites
+from bci_rt.training.population.summary import Population, is_population_file, load_population
+
+PriorLike = RecordingLike | Population | Sequence[RecordingLike | Population]
+NO_PRIOR = "none"
+
+
+def read_prior(prior: PriorLike, recipe: Recipe) -> tuple[Population | None, list[RecordingLike]]:
+    """A population, or recordings, or neither. Nothing given means the shipped population."""
+    given = [prior] if isinstance(prior, str) or not isinstance(prior, Sequence) else prior
+    if not given:
+        return load_population() if recipe.takes_population else None, []
+    files: list[RecordingLike] = []
+    population = None
+    for each in given:
+        if isinstance(each, Population):
+            population = each
+        elif isinstance(each, str | PathLike) and is_population_file(each):
+            population = load_population(each)
+        elif not isinstance(each, str | PathLike) or fspath(each).strip().casefold() != NO_PRIOR:
+            files.append(each)
+    if len(given) > 1 and len(files) < len(given):
+        raise UserError("--prior takes recordings, or one population, or `none`, but no mixture.")
+    return population, files
+
+
+def informer(
+    population: Population | None, recipe: Recipe, recordings: Sequence[Recording]
+) -> Callable[[Material], Material]:
+    """For `gather`. It takes the people of these recordings out of the population first."""
+
+    def inform(material: Material) -> Material:
+        if population is None:
+            return material
+        strangers = without_members(population, recordings, material.channels)
+        return informed(material, strangers, recipe)
+
+    return inform
+
+
+def informed(material: Material, population: Population, recipe: Recipe) -> Material:
+    """With what the population expects, if it serves, and with a record of that either way."""
+    record: dict[str, Any] = {"name": population.name}
+    try:
+        expected = expected_patterns(population, recipe, material.classes, material.channels)
+    except UserError as error:
+        return replace(material, population=record | {"unused": str(error)})
+    record |= {
+        "n_people": len(population.people),
+        "left_out": list(population.left_out),
+        "n_channels": len(shared_sites(population, material.channels)),
+        "credit": population.credit,
+    }
+    return replace(material, own=replace(material.own, expected=expected), population=record)
+
+
+def describe_use(record: Mapping[str, Any]) -> str:
+    if "unused" in record:
+        return f"not used ({record['name']}): {record['unused']}"
+    text = f"{record['name']}: {record['n_people']} people, {record['n_channels']} channels"
+    if record["left_out"]:
+        text += f"; without {listing(record['left_out'])}, who may be this person"
+    return text

@@ -1,0 +1,87 @@
+"""Tells drift, which a tracker should follow, from a state that the person holds."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from bci_rt.dsp.stage import checked
+from bci_rt.stream.types import FloatArray
+
+# All times are in the tracker's steps, of a second each.
+_PROBABILITY_STEPS, _FEATURE_STEPS = 2.0, 4.0
+# Longer than a cued trial and the window that follows it, so a calibration has no held task.
+_HELD_FROM = 7
+# Nobody imagines one movement for ten minutes. It is taken for drift after all.
+_LONGEST_TASK = 600
+# A task that was there from the first step, or right after a jump, is more likely a new offset.
+_STEPS_WITHOUT = 5
+_LEAD_OVER_CHANCE = 0.2
+
+
+class Verdict(Enum):
+    FREE = auto()
+    JUMPED = auto()
+    NEWLY_HELD = auto()
+    TASK_HELD = auto()
+    REST_HELD = auto()
+
+
+class HoldWatch:
+    """`patterns` `(n_classes, n_features)` are the classes' mean features, and `rest` is the place
+    of that class, or -1. `scatter` is how far one window usually lies from its class's mean.
+
+    `n_steps` is for how long one class has been in the lead, and `resting` is rest's pattern.
+    """
+
+    def __init__(
+        self, n_features: int, patterns: FloatArray, rest: FloatArray, scatter: FloatArray
+    ) -> None:
+        patterns = checked(patterns, "patterns", None, n_features)
+        n_classes = len(patterns)
+        self._rest = round(checked(rest, "rest").item())
+        if not -1 <= self._rest < n_classes:
+            raise ValueError("'rest' is not one of the classes")
+        self._scatter = checked(scatter, "scatter").item()
+        self._basis = np.linalg.svd(patterns, full_matrices=False)[2]
+        self._reach = self._scatter + 2 * np.linalg.norm(patterns, axis=1).max()
+        self._level = 1 / n_classes + _LEAD_OVER_CHANCE
+        self._features = np.zeros(n_features)
+        self._probabilities = np.full(n_classes, 1 / n_classes)
+        self._steps_without = np.zeros(n_classes)
+        self._leader: int | None = None
+        self.n_steps = 0
+        self.resting = patterns[self._rest]
+
+    def judge(self, features: FloatArray, probabilities: FloatArray) -> Verdict:
+        """Take one step's window, and what the classifier made of it."""
+        self._features += (features - self._features) / _FEATURE_STEPS
+        self._probabilities += (probabilities - self._probabilities) / _PROBABILITY_STEPS
+        if self._has_jumped():
+            self._steps_without[:] = 0
+            self._leader, self.n_steps = None, 0
+            return Verdict.JUMPED
+        self._steps_without += self._probabilities < self._level
+        leader = self._find_leader()
+        self.n_steps = self.n_steps + 1 if leader is not None and leader == self._leader else 0
+        self._leader = leader
+        if self.n_steps <= _HELD_FROM:
+            return Verdict.NEWLY_HELD if self.n_steps == _HELD_FROM else Verdict.FREE
+        if leader == self._rest:
+            return Verdict.REST_HELD
+        if self.n_steps > _LONGEST_TASK:
+            self._steps_without[leader] = 0
+        return Verdict.TASK_HELD
+
+    def _has_jumped(self) -> bool:
+        """Whether the signal is somewhere that no class explains, as after moving the cap."""
+        along = self._basis @ self._features
+        explained = float(along @ along)
+        unexplained = float(self._features @ self._features) - explained
+        return bool(unexplained > self._scatter**2 or explained > self._reach**2)
+
+    def _find_leader(self) -> int | None:
+        best = int(self._probabilities.argmax())
+        if best == self._rest:
+            return best
+        is_clear = self._probabilities[best] >= self._level
+        return best if is_clear and self._steps_without[best] >= _STEPS_WITHOUT else None

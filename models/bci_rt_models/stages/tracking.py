@@ -1,0 +1,116 @@
+"""The tangent-space map at a reference that follows the signal's slow drift, without labels."""
+
+import math
+
+import numpy as np
+
+from bci_rt.dsp.eigen import eigh_rows
+from bci_rt.dsp.kernel import kernel
+from bci_rt.dsp.stage import Shape, checked
+from bci_rt.stream.types import FloatArray
+from bci_rt_models.stages.holding import HoldWatch, Verdict
+from bci_rt_models.stages.tangent import tangent_vectors
+
+_ROOT_HALF = math.sqrt(0.5)
+_DB_A_NEPER = 10 / math.log(10)
+
+
+@kernel("f8[:, ::1](f8[:, ::1], f8)")
+def _power(matrix: FloatArray, exponent: float) -> FloatArray:
+    values, vectors = eigh_rows(matrix.copy())
+    raised: FloatArray = vectors.T @ ((values**exponent).reshape(-1, 1) * vectors)
+    return raised
+
+
+@kernel("f8[:, :, ::1](f8[:, :, ::1], f8[::1])")
+def _moved(whiteners: FloatArray, step: FloatArray) -> FloatArray:
+    """The whiteners of the references, each moved along the geodesic of a tangent vector S.
+
+    exp(-S) is taken to second order, which is always positive definite and saves an
+    eigendecomposition. S is limited to length 1, so that one wild window does little harm.
+    """
+    n_bands, n, _ = whiteners.shape
+    moved, tangent, place = np.empty_like(whiteners), np.empty((n, n)), 0
+    for band in range(n_bands):
+        for i in range(n):
+            tangent[i, i] = step[place]
+            for j in range(1, n - i):
+                tangent[i, i + j] = tangent[i + j, i] = _ROOT_HALF * step[place + j]
+            place += n - i
+        tangent /= max(1.0, math.sqrt((tangent * tangent).sum()))
+        factor = np.eye(n) - tangent + 0.5 * (tangent @ tangent)
+        moved[band] = _power(whiteners[band] @ factor @ whiteners[band], 0.5)
+    return moved
+
+
+class TrackedTangentMap:
+    """As `TangentMap`, but `learn` moves the reference toward the newest window.
+
+    It learns once in `step_samples`, and the reference is the running mean of the last `memory`
+    such windows. At first, `whiteners` count for `start` windows. If that is 0, the first window
+    takes their place. The other arrays are those of a `HoldWatch`. Training has none, because its
+    trials are short and there is no classifier yet.
+    """
+
+    def __init__(
+        self,
+        input_shape: Shape,
+        whiteners: FloatArray,
+        step_samples: FloatArray,
+        memory: FloatArray,
+        start: FloatArray,
+        **watched: FloatArray,
+    ) -> None:
+        n_bands, n_rows, n_channels = input_shape
+        if n_rows != n_channels:
+            raise ValueError("the tangent map needs covariances")
+        self._whiteners = self._first = checked(whiteners, "whiteners", n_bands, n_rows, n_rows)
+        self.step_samples = round(checked(step_samples, "step_samples").item())
+        self._memory = checked(memory, "memory").item()
+        self._weight = self._start = checked(start, "start").item()
+        if self.step_samples < 1 or not 0 <= self._start <= self._memory or self._memory < 1:
+            raise ValueError("the tracking's settings are out of range")
+        self.shape: Shape = (n_bands * n_channels * (n_channels + 1) // 2,)
+        self._watch = HoldWatch(self.shape[0], **watched) if watched else None
+        self._before_state = self._whiteners
+        self._features = np.full(self.shape, np.nan)
+
+    def process(self, covariances: FloatArray) -> FloatArray:
+        covariances = np.ascontiguousarray(covariances)
+        if not self._weight:
+            whiteners = np.array([_power(each, -0.5) for each in covariances])
+            if np.isfinite(whiteners).all():
+                self._whiteners = self._before_state = whiteners
+                self._weight = 1.0
+        self._features = tangent_vectors(self._whiteners, covariances)
+        return self._features
+
+    def learn(self, output: FloatArray) -> None:
+        offset = self._features
+        if not math.isfinite(offset.sum() + output.sum()):
+            return
+        if (watch := self._watch) is not None:
+            verdict = watch.judge(offset, output)
+            if verdict is Verdict.JUMPED:
+                self._weight = min(self._weight, self._start or self._memory / 3)
+            if not watch.n_steps:
+                self._before_state = self._whiteners
+            if verdict is Verdict.NEWLY_HELD:
+                # What was learnt since this state began was the state, and no drift.
+                self._whiteners = self._before_state
+                return
+            if verdict is Verdict.TASK_HELD:
+                return
+            if verdict is Verdict.REST_HELD:
+                offset = offset - watch.resting
+        self._weight = min(self._weight + 1, self._memory)
+        moved = _moved(self._whiteners, offset / self._weight)
+        if math.isfinite(moved.sum()):
+            self._whiteners = moved
+
+    def drift_db(self) -> float | None:
+        if not self._start:
+            return None
+        # These are the square roots of the ratios of power, in the directions that they differ in.
+        ratios = np.linalg.svd(np.linalg.solve(self._first, self._whiteners), compute_uv=False)
+        return 2 * _DB_A_NEPER * math.sqrt(np.mean(np.log(ratios) ** 2))
