@@ -20,12 +20,12 @@ from bci_rt_models.detectors.rules import load_rules
 from support.signals import decisions, evoked_run, probabilities, stream_spec
 from support.sources import joined, only, xdf_streams
 
-V1, V2 = (Path(__file__).parent / "stored" / version for version in ("v1", "v2"))
+V1, V2, V3 = (Path(__file__).parent / "stored" / version for version in ("v1", "v2", "v3"))
 
 
-def chords():
+def chords(n_samples=800):
     """A signal from a formula, since random generators may change."""
-    times, channels = np.arange(800)[:, np.newaxis] / 160, np.arange(8)
+    times, channels = np.arange(n_samples)[:, np.newaxis] / 160, np.arange(8)
     tones = (np.sin(2 * np.pi * hz * times + hz * hz * channels) for hz in np.arange(7, 31, 0.7))
     shared = 7 * np.sin(2 * np.pi * 11 * times) + 5 * np.sin(2 * np.pi * 19 * times)
     return bci_rt.ArrayRecording(stream_spec(), 0.9 * sum(tones) + shared)
@@ -111,3 +111,25 @@ def test_a_configuration_keeps_its_detectors_rules_and_login():
     onset = rules.onset.infer({"beta": 0.2, "beta'": 0.9, "alpha": 0.7})
     end = rules.end.infer({"desync": 1.0, "beta": 0.4})
     assert (rules.spans_db, [onset, end]) == ((3, 1, 1.5), pytest.approx([0.577, 0.710], abs=1e-3))
+
+
+def test_a_model_of_format_3_follows_the_drift_as_it_did():
+    model, expected = bci_rt.load_model(V3 / "default.model"), read_json(V3 / "expected.json")
+    found = decisions(bci_rt.decode(chords(4800), model))[::16]
+    np.testing.assert_allclose(np.log(probabilities(found)), np.log(expected["default"]), atol=1e-6)
+    assert model.evidence_s == 1.0
+    assert found[0].evidence["left"] == pytest.approx(
+        (1 - np.exp(-1 / 16)) * found[0].probabilities["left"]
+    )
+
+
+def test_a_population_of_format_1_gives_its_old_model():
+    population = bci_rt.load_population(V3 / "lab.population")
+    weights = bci_rt.population_model(stream_spec(), population=population).operations[-1].arrays
+    assert population.people == ("sim-1", "sim-2")
+    expected = read_json(V3 / "expected.json")["lab"]
+    np.testing.assert_allclose(weights["weights"], expected, atol=1e-6)
+
+
+def read_json(path):
+    return json.loads(path.read_text())

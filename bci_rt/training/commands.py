@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 _MOST_WRONG = 0.05
 _LEAST_REST_S = 10.0
 _FEW_HITS = 0.25
+_MAJORITY, _AFFORDABLE = 0.55, 0.9
 _HOPS_AT_ONCE = 64
 _OTHER_MEMORIES_S = (0.25, 1.0)
 # A minute or two of rest shows where its top tenth begins, but hardly how far the peaks go.
@@ -53,14 +54,7 @@ def choose_commands(
             "not limited. Record pauses between the trials, and name them with --rest."
         )
         return None
-    usual, *others = (
-        _lowest_safe(rehearsals, classes, false_per_minute, memory_s)
-        for memory_s in (None, *_OTHER_MEMORIES_S)
-    )
-    # Another memory must win by more than the count of hits varies by chance.
-    to_beat = _n_hits(usual) + math.sqrt(_n_hits(usual) + 1)
-    better = [each for each in others if each.is_safe and _n_hits(each) > to_beat]
-    chosen = max(better, key=_n_hits, default=usual)
+    chosen = _best(rehearsals, classes, false_per_minute * rest_s / 60)
     is_mute = _n_hits(chosen) < _FEW_HITS * chosen.tally.n_trials
     if is_mute and REST not in classes and not insist:
         logger.warning(
@@ -87,6 +81,24 @@ def choose_commands(
     return chosen
 
 
+def _best(
+    rehearsals: Sequence[Rehearsal], classes: Sequence[str], n_false: float
+) -> CommandSettings:
+    """`n_false` commands are allowed in the rest of all the rehearsals together."""
+    lowest = 1 / len(classes) + _OVER_CHANCE
+    usual, *others = (
+        _lowest_safe(rehearsals, classes, n_false, lowest, memory_s)
+        for memory_s in (None, *_OTHER_MEMORIES_S)
+    )
+    # Another memory must win by more than the count of hits varies by chance.
+    to_beat = _n_hits(usual) + math.sqrt(_n_hits(usual) + 1)
+    better = [each for each in others if each.is_safe and _n_hits(each) > to_beat]
+    bold = max(better, key=_n_hits, default=usual)
+    # Whoever can afford a margin gets one: a majority of the evidence, and a false one to spare.
+    careful = _lowest_safe(rehearsals, classes, max(0.0, n_false - 1), _MAJORITY, bold.evidence_s)
+    return careful if _n_hits(careful) >= _AFFORDABLE * _n_hits(bold) > 0 else bold
+
+
 def _n_hits(settings: CommandSettings) -> int:
     return len(settings.tally.hit_times_s)
 
@@ -94,7 +106,8 @@ def _n_hits(settings: CommandSettings) -> int:
 def _lowest_safe(
     rehearsals: Sequence[Rehearsal],
     classes: Sequence[str],
-    false_per_minute: float,
+    n_false: float,
+    lowest: float,
     evidence_s: float | None,
 ) -> CommandSettings:
     """All thresholds rise together, each from where its own class's evidence lies at rest."""
@@ -102,7 +115,6 @@ def _lowest_safe(
     replays = [Replay(each, settings) for each in rehearsals]
     at_rest = np.vstack([each.levels[each.rehearsal.roles == AT_REST] for each in replays])
     names = [name for name in classes if name != REST]
-    lowest = 1 / len(classes) + _OVER_CHANCE
     tops = np.quantile(at_rest[:, [name != REST for name in classes]], _REST_QUANTILE, axis=0)
     offsets = logit(np.clip(tops, 0.1, _HIGHEST))
     offsets -= offsets.max()
@@ -113,10 +125,7 @@ def _lowest_safe(
         for each in replays:
             run = each.rehearsal
             tally.add_run(each.commands(classes, thresholds), run.roles, run.trials, run.hop_s)
-        is_safe = (
-            tally.n_false <= false_per_minute * tally.rest_s / 60
-            and tally.n_wrong <= _MOST_WRONG * tally.n_trials
-        )
+        is_safe = tally.n_false <= n_false and tally.n_wrong <= _MOST_WRONG * tally.n_trials + 0.5
         return CommandSettings(thresholds, evidence_s, is_safe, tally)
 
     levels = np.linspace(logit(lowest), logit(_HIGHEST) - offsets.min(), _N_LEVELS).tolist()

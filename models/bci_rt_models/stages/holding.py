@@ -9,8 +9,8 @@ from bci_rt.stream.types import FloatArray
 
 # All times are in the tracker's steps, of a second each.
 _PROBABILITY_STEPS, _FEATURE_STEPS = 2.0, 4.0
-# Longer than a cued trial and the window that follows it, so a calibration has no held task.
-_HELD_FROM = 7
+# Longer than a cued trial, and than the pause after one, so that a calibration has few held states.
+_TASK_HELD_FROM, _REST_HELD_FROM = 7, 12
 # Nobody imagines one movement for ten minutes. It is taken for drift after all.
 _LONGEST_TASK = 600
 # A task that was there from the first step, or right after a jump, is more likely a new offset.
@@ -64,8 +64,9 @@ class HoldWatch:
         leader = self._find_leader()
         self.n_steps = self.n_steps + 1 if leader is not None and leader == self._leader else 0
         self._leader = leader
-        if self.n_steps <= _HELD_FROM:
-            return Verdict.NEWLY_HELD if self.n_steps == _HELD_FROM else Verdict.FREE
+        held_from = _REST_HELD_FROM if leader == self._rest else _TASK_HELD_FROM
+        if self.n_steps <= held_from:
+            return Verdict.NEWLY_HELD if self.n_steps == held_from else Verdict.FREE
         if leader == self._rest:
             return Verdict.REST_HELD
         if self.n_steps > _LONGEST_TASK:
@@ -81,7 +82,9 @@ class HoldWatch:
 
     def _find_leader(self) -> int | None:
         best = int(self._probabilities.argmax())
-        if best == self._rest:
+        # Most people's probabilities waver, so a task keeps the lead more easily than it wins it.
+        if best == self._leader != self._rest and self._steps_without[best]:
             return best
-        is_clear = self._probabilities[best] >= self._level
-        return best if is_clear and self._steps_without[best] >= _STEPS_WITHOUT else None
+        if self._probabilities[best] < self._level:
+            return None
+        return best if best == self._rest or self._steps_without[best] >= _STEPS_WITHOUT else None

@@ -92,7 +92,7 @@ class TrackedTangentMap:
         if (watch := self._watch) is not None:
             verdict = watch.judge(offset, output)
             if verdict is Verdict.JUMPED:
-                self._weight = min(self._weight, self._start or self._memory / 3)
+                self._weight = min(self._weight, self._start or self._memory / 6)
             if not watch.n_steps:
                 self._before_state = self._whiteners
             if verdict is Verdict.NEWLY_HELD:

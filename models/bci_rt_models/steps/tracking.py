@@ -22,13 +22,15 @@ from bci_rt_models.steps.tangent import Tangent
 _STAGE = "tracked_tangent_map"
 _STEP_S = 1.0
 # The calibration's mean counts for this share of the memory, so a new sitting soon outweighs it.
-_START_SHARE = 1 / 3
+_START_SHARE = 1 / 6
 # The variance of one feature in 2 s windows of EEG, for when there are no windows to measure.
 _USUAL_VARIANCE = 0.06
 # A class's mean of this many windows, about four trials, is trusted as much as the population's.
 _EVEN_WINDOWS = 28
 # The bias is shrunk too, but much less than a weight.
 _BIAS_SCALE = 3.0
+# Imagery changes the power at an electrode more than it does the coupling between two.
+_POWER_SCALE = 1.5
 
 
 class TrackedTangent(Step):
@@ -38,7 +40,7 @@ class TrackedTangent(Step):
     gives = "features"
 
     shrinkage: float = Field(default=0.002, ge=1e-6, le=1)
-    memory_s: float = Field(default=30.0, ge=5, le=86_400)
+    memory_s: float = Field(default=60.0, ge=5, le=86_400)
 
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
         if not isinstance(data, PersonData):
@@ -105,7 +107,9 @@ class ShrunkLogistic(Step):
         bias = np.zeros(len(weights))
         # Windows of only some classes would teach it that this person always means those.
         if np.bincount(labels, minlength=len(weights)).all():
-            weights, bias = fit_toward(weights, features, labels, self.c)
+            scales = _scales(chain, features.shape[1])
+            weights, bias = fit_toward(weights / scales, features * scales, labels, self.c)
+            weights = weights * scales
         arrays = {"weights": weights - weights[0], "bias": bias - bias[0]}
         return (*chain, Operation("softmax", arrays))
 
@@ -133,6 +137,15 @@ def fit_toward(
     found = minimize(loss, first, jac=True, method="L-BFGS-B", tol=1e-8)
     change = found.x.reshape(n_classes, -1)
     return centre + change[:, :-1], _BIAS_SCALE * change[:, -1]
+
+
+def _scales(chain: Chain, n_features: int) -> FloatArray:
+    """How much more freely each feature's weight may move."""
+    if chain[-1].stage != _STAGE:
+        return np.ones(n_features)
+    n_bands, n_channels, _ = chain[-1].arrays["whiteners"].shape
+    rows, columns = np.triu_indices(n_channels)
+    return np.tile(np.where(rows == columns, _POWER_SCALE, 1.0), n_bands)
 
 
 def _variance(features: FloatArray) -> float:
