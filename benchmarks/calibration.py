@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import bci_rt
-from accuracy import PHYSIONET, TASKS, load
+from accuracy import PHYSIONET, TASKS, load, names_of
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.model.recipe import load_recipe
 from bci_rt.training.material import gather
@@ -50,7 +50,7 @@ def right_answers(model, run, classes, first_s=2.5):
 
 def fitted(own, prior, classes, n_trials=None):
     recipe, labels = (
-        load_recipe("default"),
+        load_recipe("classic"),
         dict(zip(SIDES, ([each] for each in classes), strict=True)),
     )
     with single_threaded():
@@ -61,6 +61,7 @@ def fitted(own, prior, classes, n_trials=None):
 def control_row(title, limit):
     paths, classes = TASKS[title]
     rest = "T0" if classes == PHYSIONET else None
+    classes = names_of(load(paths[0]), classes)
     found = bci_rt.evaluate(paths, classes, rest=rest, false_per_minute=limit).results[0].control
     rest_run, on_rest_run = paths[0].with_name(f"{paths[0].name[:4]}R01.edf"), "-"
     if rest_run.exists():
@@ -152,7 +153,7 @@ def is_accepted(seed):
             replace(run, events=[replace(c, label=n) for c, n in zip(cues, labels, strict=True)])
         )
     try:
-        bci_rt.train(runs, PHYSIONET)
+        bci_rt.train(runs, names_of(runs[0], PHYSIONET))
     except bci_rt.UserError as error:
         if "cannot be told" not in str(error):
             raise

@@ -65,7 +65,8 @@ def unlabelled(runs, classes, person):
 
 def print_people(scores):
     """`scores` has a row for each person, by decoder."""
-    columns = {title: [each[title] for each in scores.values()] for title in [*scores.values()][0]}
+    titles = next(iter(scores.values()))
+    columns = {title: [each[title] for each in scores.values()] for title in titles}
     rows = [[name, *(f"{e:.2f}" for e in each.values())] for name, each in scores.items()]
     rows.append(["Mean", *(f"{np.mean(each):.3f}" for each in columns.values())])
     rows.append(["Median", *(f"{np.median(each):.3f}" for each in columns.values())])

@@ -42,15 +42,31 @@ def measure(recipe, n_channels):
             theirs += their_seconds
             found = [list(each[0].probabilities.values()) for each in messages]
             worst = max(worst, np.abs(np.subtract(found, expected)).max())
-    if worst > 1e-6:
+    # The peer does not follow the drift, so `classic` is where the two must agree.
+    if recipe != "default" and worst > 1e-6:
         raise SystemExit(f"the two are not the same decoder: they differ by {worst:.1e}")
     our_us, their_us = 1e6 * np.median(ours), 1e6 * np.median(theirs)
     ratio = their_us / our_us
-    return recipe, n_channels, f"{our_us:.0f}", f"{their_us:.0f}", f"{ratio:.1f}", f"{worst:.0e}"
+    times = f"{our_us:.0f}", f"{1e6 * np.mean(ours):.0f}", f"{their_us:.0f}"
+    return (
+        recipe,
+        n_channels,
+        *times,
+        f"{ratio:.1f}",
+        "-" if recipe == "default" else f"{worst:.0e}",
+    )
 
 
 if __name__ == "__main__":
     print_table(
-        ["Recipe", "Channels", "bci-rt, µs", "Libraries, µs", "Ratio", "Largest difference"],
-        [measure(recipe, n) for recipe in ("default", "csp") for n in (8, 21, 64)],
+        [
+            "Recipe",
+            "Channels",
+            "bci-rt, µs",
+            "Its mean, µs",
+            "Libraries, µs",
+            "Ratio",
+            "Largest difference",
+        ],
+        [measure(recipe, n) for recipe in ("default", "classic", "csp") for n in (8, 21, 64)],
     )

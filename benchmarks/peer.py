@@ -16,14 +16,15 @@ class LibraryClassifier:
         arrays = {operation.stage: operation.arrays for operation in model.operations}
         self.sections = arrays["filter_bank"]["sections"]
         self._covariances = Covariances("scm", assume_centered=True)
-        if "tangent_map" in arrays:
+        # The peer is spared the work of following the drift.
+        if tangent := arrays.get("tangent_map") or arrays.get("tracked_tangent_map"):
             shrinkage = Shrinkage(float(arrays["covariance"]["shrinkage"]))
             self._steps = [
                 [
                     shrinkage,
                     fitted_as(TangentSpace(), reference_=np.linalg.inv(whitener @ whitener)),
                 ]
-                for whitener in arrays["tangent_map"]["whiteners"]
+                for whitener in tangent["whiteners"]
             ]
             classifier = LogisticRegression()
         else:

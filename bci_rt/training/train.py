@@ -78,7 +78,9 @@ def train(
             named = resolve_event_classes(classes, settings, [*recordings, *others])
             epochs = gather_events(recordings, others, named, method, settings, n_trials=n_trials)
             return fit_detector(method, settings, epochs, force, progress)
-        has_no_trials = population is not None and (n_trials == 0 or _only_rest(recordings, rest))
+        has_no_trials = population is not None and (
+            n_trials == 0 or _only_rest(recordings, rest, force)
+        )
         labels = resolve_classes(classes, rest, [*recordings, *others], has_no_trials)
         if fitting := _RECIPE_FOR.get(frozenset(map(str.casefold, labels))):
             logger.warning(
@@ -98,9 +100,10 @@ def train(
         )
 
 
-def _only_rest(recordings: Sequence[Recording], rest: str | None) -> bool:
+def _only_rest(recordings: Sequence[Recording], rest: str | None, force: bool) -> bool:
+    """A file with no events at all has more likely lost its markers, so that takes `force`."""
     labels = {event.label for each in recordings for event in each.events}
-    return all(label_matches(rest or REST, label) for label in labels)
+    return all(label_matches(rest or REST, label) for label in labels) if labels else force
 
 
 def choose_recipe(

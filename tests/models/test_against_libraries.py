@@ -75,7 +75,7 @@ def classes(request):
     return request.param
 
 
-@pytest.fixture(scope="module", params=[("default", tangent_oracle), ("csp", csp_oracle)])
+@pytest.fixture(scope="module", params=[("classic", tangent_oracle), ("csp", csp_oracle)])
 def fitted(request, classes):
     """Our model, the libraries' predictor, and a run that neither has seen."""
     recipe, fit_oracle = request.param

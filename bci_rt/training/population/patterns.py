@@ -30,7 +30,7 @@ def side_of(name: str) -> str | None:
 
 def population_bands(recipe: Recipe) -> tuple[tuple[float, float], ...] | None:
     """The bands of a recipe whose features a population can describe, and otherwise None."""
-    names = [name for name, _ in recipe.steps if name != "notch"]
+    names = [name for name, _ in recipe.steps if name not in ("notch", "denoise")]
     if names[:-1] != ["bandpass", "tracked_tangent_space"]:
         return None
     bands: tuple[tuple[float, float], ...] = dict(recipe.steps)["bandpass"].model_dump()["bands_hz"]

@@ -6,7 +6,7 @@ from os import PathLike, fspath
 from typing import Any
 
 from bci_rt.errors import UserError, listing
-from bci_rt.model.recipe import Recipe
+from bci_rt.model.recipe import EventSettings, Recipe
 from bci_rt.stream.recording import Recording, RecordingLike
 from bci_rt.training.material import Material
 from bci_rt.training.population.members import without_members
@@ -33,6 +33,8 @@ def read_prior(prior: PriorLike, recipe: Recipe) -> tuple[Population | None, lis
             files.append(each)
     if len(given) > 1 and len(files) < len(given):
         raise UserError("--prior takes recordings, or one population, or `none`, but no mixture.")
+    if population is not None and isinstance(recipe.settings, EventSettings):
+        raise UserError(f"a population is for imagery. Give '{recipe.name}' recordings as --prior.")
     return population, files
 
 

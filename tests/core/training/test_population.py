@@ -65,14 +65,16 @@ def test_classes_and_channels_are_matched_by_name():
 def test_a_few_trials_or_none_are_enough_when_asked_for(runs):
     rest = replace(opening(simulated_run(4, skill=0), 40), events=[])
     for model in (
-        bci_rt.train(rest, "left,right"),
+        bci_rt.train(rest, "left,right", n_trials=0),
+        bci_rt.train(replace(rest, events=[bci_rt.Marker(0, "rest", 40)]), "left,right"),
         bci_rt.train(runs[0], "left,right", n_trials=1),
         bci_rt.train(opening(runs[0], 32), "left,right", force=True),
     ):
         assert model.validation is None
         assert trial_accuracy(runs[2], list(bci_rt.decode(runs[2], model))) > 0.8
-    with pytest.raises(UserError, match="no event is labelled"):
-        bci_rt.train(rest, "left,right", prior="none")
+    for options in ({}, {"prior": "none", "n_trials": 0}):
+        with pytest.raises(UserError, match="no event is labelled"):
+            bci_rt.train(rest, "left,right", **options)
 
 
 def test_the_persons_own_trials_overrule_the_population(runs):
