@@ -50,12 +50,8 @@ def answers(model, run, classes):
 
 
 def held_out(runs, classes, **options):
-    def of_run(test):
-        training = [run for run in runs if run is not test]
-        model = bci_rt.train(training, as_option(classes), force=True, **options)
-        return answers(model, test, classes)
-
-    return np.mean([each for test in runs for each in of_run(test)])
+    found = bci_rt.evaluate(runs, as_option(classes), control=False, **options)
+    return found.results[0].cued.accuracy
 
 
 def unlabelled(runs, classes, person):
@@ -122,13 +118,22 @@ def later():
         figures = of_recipe(*days, [*SIDES, "rest"]), np.mean(sittings)
         rows.append([f"`{recipe}`", *(f"{each:.3f}" for each in figures)])
     print_table(["Recipe", "Day 1 to day 2", "Sittings 1 and 2 to 3, 4 and 5"], rows)
+    model = bci_rt.train(days[0][:3], [*SIDES, "rest"], force=True)
+    rows = [[path.stem, f"{drift_db(model, load(path)):.1f}"] for path in days[0][3:] + days[1]]
+    print_table(["Run", "drift_db at its end, from a model of day 1's runs 1 to 3"], rows)
+
+
+def drift_db(model, run):
+    engine = bci_rt.Engine(run.spec, [model])
+    engine.push(next(run.blocks()))
+    return engine.drift_db()
 
 
 def commands():
     files = [path for person in COHORT for path in physionet(person, 4, 8, 12)]
     rows = []
     # `evaluate` takes each person out of the population by itself.
-    for result in bci_rt.evaluate(files, SIDES, rest="T0", recipe=["default", "classic"]).results:
+    for result in bci_rt.evaluate(files, SIDES, rest="T0").results:
         found = result.control
         shares = f"{found.hits:.1%}", f"{found.wrong:.1%}"
         rows.append([f"`{result.recipe}`", *shares, f"{found.false_per_minute:.2f}"])

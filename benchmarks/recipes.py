@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import bci_rt
-from accuracy import TASKS, load
+from accuracy import TASKS, load, names_of
 from bci_rt.model.recipe import load_recipe
 from bci_rt.stream.recording import play
 from bci_rt.training.material import gather
@@ -28,7 +28,8 @@ def accuracies(name, tasks):
         if name == "dry-cap" and lacks:
             scores.append(np.nan)
         else:
-            found = bci_rt.evaluate(runs, classes, recipe=name, control=False, jobs=-1)
+            named = names_of(runs[0], classes)
+            found = bci_rt.evaluate(runs, named, recipe=name, control=False, jobs=-1)
             scores.append(found.results[0].cued.accuracy)
     return scores
 

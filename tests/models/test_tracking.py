@@ -115,6 +115,12 @@ def test_a_held_task_does_not_become_rest(model, task):
     assert share_of("rest", messages, 204, 230) > 0.8
 
 
+def test_a_held_task_lasts_without_a_rest_class_too(runs):
+    sides = bci_rt.train(runs[:2], "left,right")
+    messages = list(bci_rt.decode(holding(("right", 4), ("rest", 16), ("left", 120)), sides))
+    assert share_of("left", messages, 110, 140) > 0.9
+
+
 def test_a_long_rest_stays_rest_while_the_signal_drifts(model):
     run = holding(("rest", 300), ("left", 6))
     run.samples[:, CAP.index("C4")] *= np.linspace(1, 0.7, run.n_samples)

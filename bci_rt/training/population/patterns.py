@@ -49,7 +49,8 @@ def expected_patterns(
 
     Features of channels that the population lacks are zero.
     """
-    if population_bands(recipe) != population.bands_hz or not recipe.takes_population:
+    bands = {population_bands(each) for each in recipe.candidates or (recipe,)}
+    if bands != {population.bands_hz} or not recipe.takes_population:
         raise UserError("the recipe does not have its bands and the steps of `default`")
     if not population.people:
         raise UserError("nobody else is in it")

@@ -15,7 +15,8 @@ _TASK_HELD_FROM, _REST_HELD_FROM = 7, 12
 _LONGEST_TASK = 600
 # A task that was there from the first step, or right after a jump, is more likely a new offset.
 _STEPS_WITHOUT = 5
-_LEAD_OVER_CHANCE = 0.2
+# Without a rest class some task always leads, and mostly because of the very offset to be tracked.
+_LEAD_OVER_CHANCE, _LEAD_WITHOUT_REST = 0.2, 0.3
 
 
 class Verdict(Enum):
@@ -44,7 +45,7 @@ class HoldWatch:
         self._scatter = checked(scatter, "scatter").item()
         self._basis = np.linalg.svd(patterns, full_matrices=False)[2]
         self._reach = self._scatter + 2 * np.linalg.norm(patterns, axis=1).max()
-        self._level = 1 / n_classes + _LEAD_OVER_CHANCE
+        self._level = 1 / n_classes + (_LEAD_WITHOUT_REST if self._rest < 0 else _LEAD_OVER_CHANCE)
         self._features = np.zeros(n_features)
         self._probabilities = np.full(n_classes, 1 / n_classes)
         self._steps_without = np.zeros(n_classes)
@@ -83,7 +84,8 @@ class HoldWatch:
     def _find_leader(self) -> int | None:
         best = int(self._probabilities.argmax())
         # Most people's probabilities waver, so a task keeps the lead more easily than it wins it.
-        if best == self._leader != self._rest and self._steps_without[best]:
+        goes_on = best == self._leader and best != self._rest and self._steps_without[best]
+        if goes_on and self._rest >= 0:
             return best
         if self._probabilities[best] < self._level:
             return None

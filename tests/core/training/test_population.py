@@ -56,6 +56,13 @@ def test_a_population_that_does_not_serve_says_why(channels, classes, reason):
         bci_rt.population_model(stream_spec(channels), classes)
 
 
+def test_a_search_over_bands_goes_without_the_population(runs, tmp_path):
+    search = "\n[search]\nbandpass.bands_hz = [[[8, 30]], [[8, 14], [14, 30]]]"
+    (tmp_path / "own.toml").write_text(bci_rt.recipe_text("default") + search)
+    model = bci_rt.train(runs[:2], "left,right", recipe=tmp_path / "own.toml")
+    assert "its bands" in model.recipe["population"]["unused"]
+
+
 def test_classes_and_channels_are_matched_by_name():
     usual = bci_rt.population_model(stream_spec(["C3", "Cz", "C4"]), "left,right")
     swapped = bci_rt.population_model(stream_spec(["c3", "O1", "CZ", "C4."]), "Right_Hand,769")
