@@ -96,7 +96,9 @@ def _best(
     bold = max(better, key=_n_hits, default=usual)
     # Whoever can afford a margin gets one: a majority of the evidence, and a false one to spare.
     careful = _lowest_safe(rehearsals, classes, max(0.0, n_false - 1), _MAJORITY, bold.evidence_s)
-    return careful if _n_hits(careful) >= _AFFORDABLE * _n_hits(bold) > 0 else bold
+    is_affordable = _n_hits(careful) >= _AFFORDABLE * _n_hits(bold) > 0
+    # A model that has not learnt rest needs it in any case.
+    return careful if is_affordable or REST not in classes else bold
 
 
 def _n_hits(settings: CommandSettings) -> int:

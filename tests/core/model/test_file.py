@@ -41,7 +41,11 @@ def test_is_a_zip_of_a_manifest_and_plain_arrays(files, model):
         stored = json.loads(archive.read(manifest))
         assert {np.load(io.BytesIO(archive.read(name))).dtype.str for name in arrays} == {"<f8"}
     assert (stored["format_version"], stored["rate_hz"]) == (3, 160)
-    assert stored["recipe"]["steps"][1] == {"name": "tangent_space", "shrinkage": 0.02}
+    assert stored["recipe"]["steps"][1] == {
+        "name": "tracked_tangent_space",
+        "shrinkage": 0.002,
+        "memory_s": 60,
+    }
     assert bci_rt.load_model(files / "sim.model").validation == model.validation
 
 
