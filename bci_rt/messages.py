@@ -200,6 +200,7 @@ class Status(Message):
     source: dict[str, str] | None = field(default=None, hash=False)
     eeg_check: bool | None = None
     lump_s: float | None = None
+    drift_db: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

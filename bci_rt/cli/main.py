@@ -25,6 +25,7 @@ for command in (
     recordings.info,
     learning.train,
     learning.evaluate,
+    learning.population,
     learning.recipes,
     learning.rules,
     recordings.decode,

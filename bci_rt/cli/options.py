@@ -65,7 +65,8 @@ LslNetwork = Annotated[
 ]
 Hop = Annotated[float | None, _engine_option("--hop", "S", "Time between decisions.", "0.0625")]
 Evidence = Annotated[
-    float | None, _engine_option("--evidence", "S", "Time constant of the evidence.", "0.5")
+    float | None,
+    _engine_option("--evidence", "S", "Time constant of the evidence.", "the model's, or 0.5"),
 ]
 Threshold = Annotated[
     float | None,

@@ -114,6 +114,7 @@ class Engine:
         """While the signal is refused as not EEG: `noise` or `common`, and the columns judged."""
         check = self._acquisition.eeg_check
         return (check.finding, check.columns) if check is not None and check.finding else None
+
     def drift_db(self) -> float | None:
         """How far the signal has moved since calibration, as far as the model has followed it.
 

@@ -48,8 +48,8 @@ class Reporter:
             alarms["source"] = condition.problem
         if self._recorder is not None and (alarm := self._recorder.alarm()):
             alarms["recording"] = alarm
-        age_s = self.timing.age_s
         status = self.health.report(now, quality, mqtt_dropped)
+        age_s, drift_db = self.timing.age_s, self._engine.drift_db()
         return replace(
             status,
             # Counting arrivals would make the rate swing with each lump.
@@ -62,4 +62,5 @@ class Reporter:
             alarms=alarms,
             source={"name": self._engine.stream.name, "origin": origin_of(self._source)},
             eeg_check=self._engine.settings.eeg_check,
+            drift_db=None if drift_db is None else round(drift_db, 2),
         )

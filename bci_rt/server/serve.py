@@ -149,7 +149,7 @@ def _describe(rig: str, engine: Engine, told: dict[str, Any], hashes: list[str])
         # Built-in drivers take no secret as an option, but another party's might.
         "source": _SECRET_OPTION.sub(r"\1***", source) if isinstance(source, str) else None,
         "channels": channels and list(channels),
-        "engine": engine.settings.model_dump(include=set(EngineSettings.model_fields)),
+        "engine": engine.settings.stored(),
     }
     return RunDescription(
         rig,

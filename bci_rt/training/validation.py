@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import binom
 
 from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Score, Validation
+from bci_rt.model.model import SIGNIFICANCE, Chain, Score, Validation
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray, IndexArray
 from bci_rt.training.dataset import Subset
@@ -18,7 +18,6 @@ from bci_rt.training.folds import split_trials, trial_labels
 logger = logging.getLogger(__name__)
 
 # One side of the usual two-sided 5%.
-SIGNIFICANCE = 0.025
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,11 @@ def test_a_fault_is_named_moves_nothing_and_leaves_no_trace(runs, models, recipe
     assert np.all(probabilities(refused) == 1 / 3)
     assert np.all(np.diff([sum(each.evidence.values()) for each in refused]) < 0)
     assert not [each for each in commands(messages) if 6.3 < each.time < 8.95]
+    refusals = [each for each in decisions(messages) if each.quality != "ok"]
+    if recipe == "default":
+        # It learns from clean signal, so it is compared with a run that lacks the same stretch.
+        first, last = (each.sample for each in (refusals[0], refusals[-1]))
+        clean.samples[first - 1 : last - 2 * 160 + 10, C3] = np.nan
     expected = probabilities(bci_rt.decode(clean, models[recipe]))
     np.testing.assert_allclose(probabilities(messages)[-16:], expected[-16:], atol=1e-6)
 
