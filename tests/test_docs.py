@@ -14,7 +14,7 @@ import typer.main
 
 from bci_rt.cli.main import app
 from bci_rt.transports.lsl_library import liblsl
-from support.processes import BCI_RT, free_port, system_program, wait_for
+from support.processes import BCI_RT, IS_WINDOWS, free_port, system_program, wait_for
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -63,6 +63,10 @@ def test_every_flag_is_in_the_manual_and_every_page_in_its_index():
 def shell(programs, data, tmp_path):
     for run in ("04", "08", "12"):
         shutil.copy(data / "eegmmidb" / f"S042R{run}.edf", tmp_path)
+    if IS_WINDOWS:
+        return lambda line: programs.launch(
+            "cmd", "/c", *BCI_RT, *line.partition(" #")[0].split()[1:]
+        )
     program = shlex.join(BCI_RT)
     bash = system_program("bash")
     return lambda line: programs.launch(bash, "-c", line.replace("bci-rt", f"exec {program}", 1))

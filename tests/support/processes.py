@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -9,7 +10,22 @@ import time
 
 import pytest
 
+from support import console
+
 BCI_RT = (sys.executable, "-m", "bci_rt")
+IS_WINDOWS = sys.platform == "win32"
+
+
+def not_on_windows(lack):
+    """A mark for a test that needs what Windows does not have."""
+    return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows has no {lack}")
+
+
+def link(path, target):
+    try:
+        path.symlink_to(target)
+    except OSError:
+        pytest.skip("needs the right to make symbolic links, which Windows gives to few users")
 
 
 def wait_for(condition, what, timeout_s=45.0):
@@ -24,6 +40,8 @@ def wait_for(condition, what, timeout_s=45.0):
 
 
 def system_program(name, package=None):
+    if IS_WINDOWS:
+        pytest.skip(f"needs Linux's {name}")
     executable = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
     if executable is None:
         pytest.skip(f"needs {name} (Debian: apt-get install {package or name})")
@@ -49,8 +67,33 @@ class Program(subprocess.Popen):
                 stdout=out,
                 stderr=err,
                 cwd=folder,
-                env=os.environ | {"PYTHONUTF8": "1"},
             )
+
+    def send_signal(self, number):
+        """On Windows, SIGINT is Ctrl-C, SIGTERM is Ctrl-Break, and any other kills."""
+        if not IS_WINDOWS:
+            super().send_signal(number)
+        elif number in (signal.SIGINT, signal.SIGTERM) and self.poll() is None:
+            console.send(
+                self.pid, console.CTRL_C if number == signal.SIGINT else console.CTRL_BREAK
+            )
+        else:
+            self.kill()
+
+    def terminate(self):
+        self.send_signal(signal.SIGTERM)
+
+    def kill(self):
+        if IS_WINDOWS and self.poll() is None:
+            console.kill(self.pid)
+        super().kill()
+
+    def hang_up(self):
+        """Do what the closing of its terminal's window does."""
+        if IS_WINDOWS:
+            console.send(self.pid, console.CLOSE)
+        else:
+            self.send_signal(signal.SIGHUP)
 
     @property
     def out(self):
