@@ -7,8 +7,10 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 
 from bci_rt.errors import UserError
 
@@ -18,14 +20,7 @@ _EXIT_TIMEOUT_S = 8.0
 @contextmanager
 def child_process(module: str, *arguments: str) -> Iterator["subprocess.Popen[str]"]:
     """Run a module as a child, for as long as the context lasts."""
-    # -P keeps a user's own `random.py`, say, in the working folder out of the child's imports.
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", module, *arguments],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    ) as child:
+    with _start([module, *arguments]) as child:
         try:
             yield child
         finally:
@@ -33,6 +28,37 @@ def child_process(module: str, *arguments: str) -> Iterator["subprocess.Popen[st
                 child.communicate(timeout=_EXIT_TIMEOUT_S)
             except subprocess.TimeoutExpired:
                 child.kill()
+
+
+def _start(arguments: list[str]) -> "subprocess.Popen[str]":
+    """Away from the terminal and its signals, since the parent has to stop things in order."""
+    # -P keeps a user's own `random.py`, say, in the working folder out of the child's imports.
+    start = partial(
+        subprocess.Popen,
+        [sys.executable, "-P", "-m", *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
+        env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+    )
+    if sys.platform == "win32":
+        # A closing console ends its programs one by one, the youngest first. So the child gets a
+        # hidden console of its own, from which it cannot write to ours.
+        reading, writing = os.pipe()
+        threading.Thread(target=_pass_on, args=(reading,), name="child-log", daemon=True).start()
+        try:
+            return start(stderr=writing, creationflags=subprocess.CREATE_NO_WINDOW)
+        finally:
+            os.close(writing)
+    else:
+        return start(start_new_session=True)
+
+
+def _pass_on(pipe: int) -> None:
+    with open(pipe, encoding="utf-8", errors="replace") as log:
+        for line in log:
+            with suppress(OSError, ValueError):
+                print(line, end="", file=sys.stderr, flush=True)
 
 
 def await_answer(child: "subprocess.Popen[str]", what: str) -> str:
@@ -44,7 +70,7 @@ def await_answer(child: "subprocess.Popen[str]", what: str) -> str:
 
 
 def leave_interrupts_to_parent() -> None:
-    """Ctrl-C reaches all of a Windows console, but the parent has to stop things in order."""
+    """Whoever interrupts every process at once, the parent still has to stop things in order."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

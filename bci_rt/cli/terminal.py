@@ -1,7 +1,6 @@
 """Progress on standard error, and how a command is stopped."""
 
 import math
-import signal
 import sys
 import threading
 import time
@@ -9,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import typer
+
+from bci_rt.cli.console import handle_stops
 
 INTERRUPTED = 130
 _POLL_S = 0.05
@@ -41,7 +42,7 @@ class Stop(threading.Event):
 
 @contextmanager
 def stoppable(exit_status: int) -> Iterator[Stop]:
-    """Let Ctrl-C and SIGTERM unwind the command once, and then exit with `exit_status`."""
+    """Let a signal or a closing terminal unwind the command once, and exit with `exit_status`."""
     stop, n_signals = Stop(), 0
 
     def interrupt(*_: object) -> None:
@@ -52,8 +53,12 @@ def stoppable(exit_status: int) -> Iterator[Stop]:
         if n_signals == 1 + stop.is_gentle:
             raise KeyboardInterrupt
 
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, interrupt)
+    def hang_up(*_: object) -> None:
+        # A closing terminal can say so twice, and that is nobody asking for haste.
+        if not n_signals:
+            interrupt()
+
+    handle_stops(interrupt, hang_up)
     try:
         yield stop
     except BaseException:
