@@ -11,6 +11,7 @@ import typer
 
 import bci_rt
 from bci_rt.cli import options
+from bci_rt.cli.patterns import only_match
 from bci_rt.cli.terminal import INTERRUPTED, progress, stoppable
 
 _PLAIN_CHECK_S = 5.0
@@ -79,7 +80,12 @@ def emulate(
     ],
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="A recording.", show_default="the simulated person"),
+        typer.Argument(
+            metavar="[FILE]",
+            help="A recording.",
+            show_default="the simulated person",
+            callback=only_match,
+        ),
     ] = None,
     cap: options.Cap = None,
     fault: Annotated[

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import logging
 import sys
 from typing import Annotated
@@ -11,6 +10,7 @@ import typer
 
 from bci_rt import __version__
 from bci_rt.cli import clients, devices, learning, live, options, recordings, rigs
+from bci_rt.cli.console import quiet_when_unread, write_utf8
 from bci_rt.errors import UserError
 from bci_rt.logs import choose_log, log_to_standard_error
 
@@ -66,6 +66,15 @@ def _spread(arguments: list[str]) -> list[str]:
     return spread
 
 
+def _checked(arguments: list[str]) -> list[str]:
+    # This is what PowerShell puts in the place of `{04,08}`.
+    if "-encodedCommand" in arguments:
+        raise UserError(
+            "PowerShell has taken the braces for a script. Put that argument in double quotes."
+        )
+    return arguments
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"bci-rt {__version__}")
@@ -92,12 +101,11 @@ def main() -> None:
     # Collecting again and again among the imports, and once more at the end, is a fifth of a start.
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A Windows code page cannot show every label, and that must not end a command.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    write_utf8()
     try:
         log_to_standard_error()
-        app(_spread(sys.argv[1:]), prog_name="bci-rt")
+        with quiet_when_unread():
+            app(_spread(_checked(sys.argv[1:])), prog_name="bci-rt")
     except UserError as error:
         logging.getLogger("bci_rt").error("%s", error)
         sys.exit(2)

@@ -5,6 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from bci_rt.cli.patterns import every_match, only_match
+from bci_rt.cli.patterns import expanded as expanded
+
 SOURCE_HELP = (
     "gusbamp, emotiv, brainflow:BOARD, cyton:PORT, openeeg:PORT, lsl:NAME, file:PATH or sim, with "
     "options after a question mark."
@@ -25,10 +28,11 @@ def _engine_option(flag: str, metavar: str, text: str, default: str) -> Any:
 
 
 _FORMATS = "EDF, BDF, GDF, XDF, FIF, BrainVision, EEGLAB, BCI2000, a table, .mat or .npz."
-File = Annotated[Path, typer.Argument(metavar="FILE", help=_FORMATS)]
+File = Annotated[Path, typer.Argument(metavar="FILE", help=_FORMATS, callback=only_match)]
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FORMATS)]
 Models = Annotated[
-    list[Path] | None, typer.Option("--model", metavar="MODEL", help="A file made by train.")
+    list[Path] | None,
+    typer.Option("--model", metavar="MODEL", help="A file made by train.", callback=every_match),
 ]
 Cap = Annotated[
     str | None,
@@ -119,12 +123,3 @@ def engine_flags(
         bandpower=bandpower,
         detector=detector or None,
     )
-
-
-def expanded(files: list[Path]) -> list[Path]:
-    """Windows' shells leave `*.edf` to the program."""
-    paths = []
-    for file in files:
-        matches = [] if file.exists() or not file.name else sorted(file.parent.glob(file.name))
-        paths += matches or [file]
-    return paths

@@ -29,6 +29,7 @@ _DEBIAN_PACKAGES = {
     "libfreetype": "libfreetype6",
     "libglib-2.0": "libglib2.0-0",
 }
+_QT_ADVICE = 'For windows: pip install "bci-rt[gui]"'
 _X11_PACKAGES = "libxcb-cursor0 libxkbcommon-x11-0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
 
 
@@ -61,7 +62,8 @@ def doctor(*, lsl_network: bool = False) -> list[Finding]:
 def _libraries() -> Iterator[Finding]:
     versions, missing = [], []
     for requirement in metadata.requires("bci-rt") or ():
-        if "extra" not in requirement and (name := re.match(r"[\w.-]+", requirement)):
+        # What follows a semicolon is needed only with an extra, or only on some computers.
+        if ";" not in requirement and (name := re.match(r"[\w.-]+", requirement)):
             try:
                 versions.append(f"{name[0]} {metadata.version(name[0])}")
             except metadata.PackageNotFoundError:
@@ -92,7 +94,7 @@ def examine_qt(platform_name: str | None = None) -> Finding:
     try:
         version = metadata.version("PySide6-Essentials")
     except metadata.PackageNotFoundError:
-        return Finding("Qt", "absent", "not installed", "For windows: pip install 'bci-rt[gui]'")
+        return Finding("Qt", "absent", "not installed", _QT_ADVICE)
     # In a child, because Qt ends the process when it cannot start.
     code = "from PySide6.QtWidgets import QApplication; QApplication([])"
     try:
