@@ -128,7 +128,7 @@ def test_mistakes_are_explained(tmp_path, monkeypatch):
     monkeypatch.setattr(openeeg, "_LISTEN_S", 0.3)
     with emulated("openeeg") as (talker, text), emulated("cyton") as (silent, _):
         for source, complaint in [
-            (f"cyton:{tmp_path}/none", "No such file.*Visible ports"),
+            (f"cyton:{tmp_path}/none", "(?i)no such (file|port).*Visible ports"),
             ("openeeg", "needs a port"),
             (f"cyton:{silent.port}?gain=5", "no gain of 5"),
             (f"cyton:{talker.port}", "no Cyton answered"),

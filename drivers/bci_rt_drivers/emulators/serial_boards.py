@@ -1,16 +1,14 @@
-"""The Cyton and the ModularEEG, each at the far end of a pseudo-terminal."""
+"""The Cyton and the ModularEEG, each at the far end of a serial line."""
 
-import os
 import random
-import sys
 from abc import abstractmethod
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import numpy as np
 
-from bci_rt.errors import UserError
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
+from bci_rt_drivers.emulators import lines
 from bci_rt_drivers.emulators.emulator import PacedEmulator
 
 # The boards' facts are stated here again, so that a slip in a driver is not shared by its test.
@@ -56,14 +54,11 @@ def p3_packets(numbers: IndexArray, samples: FloatArray) -> bytes:
 
 
 class _SerialEmulator(PacedEmulator):
-    """`port` is a link that keeps its name when the device comes back, like /dev/serial/by-id."""
-
     default_cap = "dry8"
-    _ends: tuple[int, int] | None = None
 
     @property
     def port(self) -> str:
-        return str(self.folder / "port")
+        return self._line.port
 
     def noise(self, n_bytes: int) -> None:
         """Put random bytes on the line."""
@@ -71,30 +66,22 @@ class _SerialEmulator(PacedEmulator):
             self._write(random.Random(n_bytes).randbytes(n_bytes))
 
     def _open(self, stack: ExitStack) -> None:
-        stack.callback(self._set_plugged, False)
+        self._line = lines.open_line(self.folder)
+        stack.callback(self._line.close)
         self._set_plugged(True)
 
     def _set_plugged(self, is_plugged: bool) -> None:
-        if sys.platform == "win32":
-            raise UserError("the serial emulators need a pseudo-terminal, which Windows lacks.")
-        import tty
+        self._line.set_plugged(is_plugged)
 
-        if is_plugged:
-            self._ends = board, computer = os.openpty()
-            tty.setraw(computer)
-            os.set_blocking(board, False)
-            (self.folder / "port").symlink_to(os.ttyname(computer))
-        elif self._ends is not None:
-            (self.folder / "port").unlink(missing_ok=True)
-            for end in self._ends:
-                os.close(end)
-            self._ends = None
+    def _tend(self) -> None:
+        for character in self._line.read().decode("latin1"):
+            self._obey(character)
+
+    def _obey(self, character: str) -> None:
+        """Not every board listens."""
 
     def _write(self, data: bytes) -> None:
-        # A line that nobody reads overflows, as a real one does.
-        if self._ends is not None:
-            with suppress(OSError):
-                os.write(self._ends[0], data)
+        self._line.write(data)
 
     def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:
         self._write(self._packets(numbers, samples))
@@ -123,12 +110,6 @@ class CytonEmulator(_SerialEmulator):
 
     def _packets(self, numbers: IndexArray, samples: FloatArray) -> bytes:
         return cyton_packets(numbers, samples, self._gain) if self._is_streaming else b""
-
-    def _tend(self) -> None:
-        if self._ends is not None:
-            with suppress(OSError):
-                for character in os.read(self._ends[0], 256).decode("latin1"):
-                    self._obey(character)
 
     def _obey(self, character: str) -> None:
         if self._setting is not None and character != "X":

@@ -53,7 +53,6 @@ def test_check_of_a_silent_source(programs, name):
     assert (done.returncode, "no signal on C3" in done.out) == (1, True)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_rehearsal_from_the_command_line(programs, runs, name, tmp_path):
     events = [bci_rt.Marker(0.5 * number, "cue") for number in range(8)]
     file = write_edf(tmp_path / "short.edf", replace(opening(runs[0], 4), events=events))
