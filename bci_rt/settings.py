@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -18,6 +19,12 @@ from bci_rt.text import WINDOWS_TOO, unicode_encoding
 logger = logging.getLogger(__name__)
 
 _MAX_FILE_BYTES = 1 << 20
+# The question mark of a Windows path such as `\\?\C:\data` begins no options.
+_OPTIONS_MARK = re.compile(r"(?<![\\/]{2})\?|\?(?![\\/])")
+_TOML_STRING_OR_COMMENT = re.compile(
+    r"""(?s)"{3}.*?"{3}|'{3}.*?'{3}|'[^'\n]*'|#[^\n]*|"(?:\\"(?=[^\n]*")|\\\\|[^"\n])*+\""""
+)
+_PASTED_PATH = re.compile(r"""["=:][A-Za-z]:\\(?!\\)""")
 
 
 class Settings(BaseModel):
@@ -63,6 +70,20 @@ def as_toml(settings: Settings) -> str:
     return "\n".join(lines) + "\n"
 
 
+def split_options(text: str) -> tuple[str, str]:
+    """What stands before and after the question mark of `TARGET?option=value&...`."""
+    target, *query = _OPTIONS_MARK.split(text, maxsplit=1)
+    return target, "".join(query)
+
+
+def as_query(options: Mapping[str, object]) -> str:
+    """What `query_options` reads. Only what it would misread is escaped, so paths stay legible."""
+    return "&".join(
+        f"{key}={str(value).replace('%', '%25').replace('&', '%26')}"
+        for key, value in options.items()
+    )
+
+
 def query_options(query: str, where: str) -> dict[str, str]:
     """The `option=value&...` that follows a question mark."""
     options = {}
@@ -95,7 +116,7 @@ def _explain(detail: ErrorDetails) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = _TOML_STRING_OR_COMMENT.sub(_keep_backslashes, read_text(path))
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
     with suppress(OSError, ValueError):
@@ -105,7 +126,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         # Text that is pasted from a web page brings no-break spaces, which look like any other.
         return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path} is not valid TOML: {error}.") from error
+        is_escape = re.search(r"(?i)unescaped|hex value|escaped character", str(error))
+        advice = " In a path, write / for each backslash." if is_escape else ""
+        raise UserError(f"{path} is not valid TOML: {error}.{advice}") from error
+
+
+def _keep_backslashes(found: re.Match[str]) -> str:
+    r"""TOML would read a tab into "C:\temp", which is how Windows copies a path."""
+    text = found[0]
+    is_pasted = text.startswith('"') and text[1] != '"' and _PASTED_PATH.search(text)
+    return text.replace("\\", "\\\\") if is_pasted else text
 
 
 def read_text(path: Path, most_bytes: int = _MAX_FILE_BYTES) -> str:

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -79,15 +80,35 @@ def lsl_clock() -> float:
     return now
 
 
-@cache
-def _configured() -> tuple[Any, str]:
+def _import_pylsl() -> Any:
+    _offer_other_liblsl()
     try:
         import pylsl
     except (RuntimeError, OSError) as error:
         raise UserError(
-            "pylsl cannot load its library, liblsl. Install liblsl 1.17.7 or later (conda-forge "
-            "has it, and so does the mne-lsl wheel), and set PYLSL_LIB to the library's path."
+            "pylsl cannot load its library, liblsl. Run pip install mne-lsl, which brings one, or "
+            "set PYLSL_LIB to the path of a liblsl 1.17.7 or later."
         ) from error
+    return pylsl
+
+
+def _offer_other_liblsl() -> None:
+    """pylsl's wheel has no liblsl for Linux on ARM, or for an old glibc. MNE-LSL's wheel has."""
+    if not os.environ.get("PYLSL_LIB") and not _libraries_in("pylsl", "lib"):
+        for library in _libraries_in("mne_lsl", "lsl/lib"):
+            os.environ["PYLSL_LIB"] = str(library)
+
+
+def _libraries_in(package: str, folder: str) -> list[Path]:
+    found = find_spec(package)
+    return (
+        sorted(Path(found.origin).parent.glob(f"{folder}/*lsl*")) if found and found.origin else []
+    )
+
+
+@cache
+def _configured() -> tuple[Any, str]:
+    pylsl = _import_pylsl()
     own_file = _users_config_file()
     if own_file is not None:
         content = _checked_config(own_file)
