@@ -24,7 +24,7 @@ test: kernels
 # The Windows build, under Wine. WINE_BED names the test bed's folder: see docs/systems.md.
 test-windows:
 	tests/wine/run python -c '$(KERNELS)'
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 tests/wine/run pytest $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 tests/wine/run pytest --timeout 400 $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

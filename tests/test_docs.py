@@ -65,7 +65,7 @@ def shell(programs, data, tmp_path):
         shutil.copy(data / "eegmmidb" / f"S042R{run}.edf", tmp_path)
     if IS_WINDOWS:
         return lambda line: programs.launch(
-            "cmd", "/c", *BCI_RT, *line.partition(" #")[0].split()[1:]
+            "cmd", "/c", *BCI_RT, *shlex.split(line, comments=True)[1:]
         )
     program = shlex.join(BCI_RT)
     bash = system_program("bash")

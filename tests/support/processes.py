@@ -8,12 +8,15 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 from support import console
 
 BCI_RT = (sys.executable, "-m", "bci_rt")
 IS_WINDOWS = sys.platform == "win32"
+# Under Wine, a program takes several times as long to start.
+_PATIENCE = 3 if IS_WINDOWS else 1
 
 
 def not_on_windows(lack):
@@ -30,7 +33,7 @@ def link(path, target):
 
 def wait_for(condition, what, timeout_s=45.0):
     """The condition's first true value."""
-    deadline, spent_s = time.monotonic() + timeout_s, time.thread_time()
+    deadline, spent_s = time.monotonic() + timeout_s * _PATIENCE, time.thread_time()
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited in vain for {what}"
         # A costly condition must not take the core from the programs that it waits for.
@@ -87,6 +90,14 @@ class Program(subprocess.Popen):
         if IS_WINDOWS and self.poll() is None:
             console.kill(self.pid)
         super().kill()
+
+    def wait(self, timeout=None):
+        return super().wait(timeout and timeout * _PATIENCE)
+
+    def children(self):
+        return (
+            console.interpreter(self.pid) if IS_WINDOWS else psutil.Process(self.pid)
+        ).children()
 
     def hang_up(self):
         """Do what the closing of its terminal's window does."""
