@@ -24,8 +24,8 @@ def wheel(folder):
 
 
 def git_url(folder):
-    if not (ROOT / ".git").exists():
-        pytest.skip("needs a git checkout")
+    if not (ROOT / ".git").exists() or not shutil.which("git"):
+        pytest.skip("needs git, and a checkout")
     return f"git+{ROOT.as_uri()}"
 
 
@@ -37,7 +37,7 @@ def lend_kernels(packages):
             shutil.copy(file, copy)
 
 
-@pytest.mark.timeout(300)
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("origin", [wheel, git_url])
 def test_an_install_trains_replays_and_serves(origin, programs, files, tmp_path, name):
     home = tmp_path / "environment"

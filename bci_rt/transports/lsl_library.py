@@ -86,7 +86,7 @@ def _import_pylsl() -> Any:
         import pylsl
     except (RuntimeError, OSError) as error:
         raise UserError(
-            "pylsl cannot load its library, liblsl. Run pip install mne-lsl, which brings one, or "
+            "pylsl cannot load its library, liblsl. Install liblsl with pip install mne-lsl, or "
             "set PYLSL_LIB to the path of a liblsl 1.17.7 or later."
         ) from error
     return pylsl
