@@ -86,11 +86,8 @@ def test_other_backslashes_in_toml_are_explained(tmp_path):
         read_toml(tmp_path / "rig.toml")
 
 
-def test_unix_time_is_converted_to_well_within_a_tick_of_windows_clock(monkeypatch):
+def test_unix_time_is_converted_to_well_within_a_tick_of_windows_clock():
     assert unix_time() == pytest.approx(time.time(), abs=1)
-    if IS_WINDOWS and sys.version_info < (3, 13):
-        # Wine's is fine, where that of Windows ticks 64 times a second.
-        monkeypatch.setattr(time, "time", lambda fine=time.time: fine() // (1 / 64) / 64)
     stamp, until, converted = time.time(), lsl_clock() + 0.1, []
     while lsl_clock() < until or len(converted) < 100:
         converted.append(from_unix_time(stamp))

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import time
 
 
 def _symlink(*_, **__):
@@ -13,6 +14,12 @@ def _function(library, name, find=ctypes.WinDLL.__getitem__):
     return find(library, "CM_Get_Version" if name == "CM_MapCrToWin32Err" else name)
 
 
+def _coarse_time(fine=time.time):
+    return fine() * 64 // 1 / 64
+
+
+# Wine's clock is fine, where that of Windows ticks 64 times a second. Dask waits to see a tick.
+time.time = _coarse_time
 # Wine reports success and makes no link. Windows tells an ordinary user that they may not.
 os.symlink = _symlink
 ctypes.WinDLL.__getitem__ = _function
