@@ -3,6 +3,7 @@
 import ctypes
 import os
 import time
+from multiprocessing.connection import PipeConnection
 
 
 def _symlink(*_, **__):
@@ -18,6 +19,12 @@ def _coarse_time(fine=time.time):
     return fine() * 64 // 1 / 64
 
 
+def _send_bytes(pipe, message, send=PipeConnection._send_bytes):
+    send(pipe, message if len(message) else b"\0")
+
+
+# Process pools wake their thread with an empty message, and under Wine its reader then hangs.
+PipeConnection._send_bytes = _send_bytes
 # Wine's clock is fine, where that of Windows ticks 64 times a second. Dask waits to see a tick.
 time.time = _coarse_time
 # Wine reports success and makes no link. Windows tells an ordinary user that they may not.
