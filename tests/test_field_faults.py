@@ -15,7 +15,7 @@ from bci_rt.stream.recording import play
 from bci_rt.training.trials import find_trials
 from bci_rt.transports.lsl_library import lsl_clock
 from support.clients import MqttClient, lsl_outlet, serving
-from support.processes import free_port, wait_for
+from support.processes import free_port, not_on_windows, wait_for
 from support.signals import (
     CAP,
     decisions,
@@ -252,6 +252,7 @@ def test_an_absent_stream_is_said_and_the_visible_ones_are_listed(name):
         bci_rt.open_source(f"lsl:{name}?timeout_s=1.5")
 
 
+@not_on_windows("LD_LIBRARY_PATH, to hide a library of Qt")
 def test_a_missing_liblsl_or_qt_library_says_what_to_install(programs, tmp_path, monkeypatch):
     for library in ("liblsl.so", "libEGL.so.1"):
         (tmp_path / library).touch()

@@ -37,6 +37,8 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def with_options(**arguments: Any) -> None:
         told = given(**{name: arguments.pop(name) for name in _OPTIONS})
+        if "labels" in told:
+            told["labels"] = expanded(told["labels"])
         command(
             **arguments, read=lambda paths: [bci_rt.File(each, **told) for each in expanded(paths)]
         )

@@ -84,7 +84,7 @@ def _on_cluster(
     try:
         from distributed import Client
     except ImportError as error:
-        raise UserError("--scheduler needs Dask: pip install 'bci-rt[cluster]'.") from error
+        raise UserError('--scheduler needs Dask: pip install "bci-rt[cluster]"') from error
     try:
         client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -4,13 +4,12 @@ import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from pydantic import field_validator
 
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
-from bci_rt.settings import fold_keys, query_options, read_toml
+from bci_rt.settings import as_query, fold_keys, query_options, read_toml
 from bci_rt.stream.caps import BUILT_IN
 from bci_rt.transports.mqtt_access import FILES
 
@@ -68,4 +67,4 @@ def _files_from(folder: Path, text: str, keys: Collection[str]) -> str:
         (key, str(folder / value) if key in keys and (folder / value).is_file() else value)
         for key, value in fold_keys(query_options(query, target)).items()
     )
-    return target + mark + "&".join(f"{key}={quote(value, safe='/:, ')}" for key, value in pairs)
+    return target + mark + as_query(dict(pairs))

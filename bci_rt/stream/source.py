@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from bci_rt.errors import UserError
 from bci_rt.plugins import load_plugin, plugin_names
-from bci_rt.settings import query_options
+from bci_rt.settings import query_options, split_options
 from bci_rt.stream.types import Item, Marker, StreamSpec
 
 LIVE, SIMULATED, REPLAYED = "live", "simulated", "replayed"
@@ -107,7 +107,7 @@ def open_source(text: str, *, cap: str | None = None) -> Source:
 
     `cap` takes the place of the option of that name.
     """
-    target, _, query = text.strip().partition("?")
+    target, query = split_options(text.strip())
     driver, _, argument = target.partition(":")
     if driver.casefold() not in plugin_names("source") and "." in target:
         raise UserError(f"'{text}' names no driver. To play a file, write file:{text}")

@@ -1,7 +1,6 @@
 """Reading what other programs publish. What is malformed is None, and never an error."""
 
 import math
-import time
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -10,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from bci_rt.messages import OK, Control, MarkerMessage, Message, Stop
 from bci_rt.stream.labels import label_text
 from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.unix_clock import unix_time
 
 Parsed = TypeVar("Parsed", bound=Message)
 
@@ -20,11 +20,11 @@ _DEFAULTS = {"bad_channels": (), "sample": 0, "evidence": {}, "confidence": 0.0,
 
 
 def is_unix_time(stamp: float) -> bool:
-    return abs(stamp - time.time()) <= _DAY_S
+    return abs(stamp - unix_time()) <= _DAY_S
 
 
 def from_unix_time(stamp: float) -> float:
-    return stamp - time.time() + lsl_clock()
+    return stamp - unix_time() + lsl_clock()
 
 
 def shifted(fields: dict[str, Any], offset_s: float) -> dict[str, Any]:

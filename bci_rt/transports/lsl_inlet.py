@@ -3,13 +3,13 @@
 import logging
 import re
 import socket
-import time
 from typing import Any
 from xml.etree import ElementTree
 
 from bci_rt.errors import UserError
 from bci_rt.stream.header import StreamHeader, holds_markers
 from bci_rt.transports.lsl_library import liblsl, lsl_clock
+from bci_rt.unix_clock import unix_time
 
 logger = logging.getLogger(__name__)
 
@@ -109,8 +109,8 @@ class SenderClock:
         if not self.is_foreign(first_stamp, last_stamp):
             return 0.0
         self._follows_correction = False
-        is_unix_time = abs(time.time() - last_stamp) < _DAY_S
-        offset_s = lsl_clock() - (time.time() if is_unix_time else last_stamp)
+        is_unix_time = abs(unix_time() - last_stamp) < _DAY_S
+        offset_s = lsl_clock() - (unix_time() if is_unix_time else last_stamp)
         logger.warning(
             "the stream '%s' is stamped in %s, not on the LSL clock. Its times are converted.",
             self._name,

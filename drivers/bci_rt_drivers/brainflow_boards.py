@@ -41,6 +41,10 @@ _PARAMETERS = (
 )
 
 Layout = Mapping[str, Any]
+LIBRARY_ADVICE = (
+    "Run pip install --force-reinstall brainflow. Its wheel has no library for Linux on ARM, "
+    "where you have to build BrainFlow yourself."
+)
 
 
 class BrainFlowOptions(DeviceOptions):
@@ -81,9 +85,12 @@ def _library() -> Any:
         from brainflow import board_shim
     except ImportError as error:
         raise UserError(
-            "the source 'brainflow' needs BrainFlow: pip install 'bci-rt[brainflow]'."
+            "the source 'brainflow' needs BrainFlow: pip install \"bci-rt[brainflow]\""
         ) from error
-    board_shim.BoardShim.disable_board_logger()
+    try:
+        board_shim.BoardShim.disable_board_logger()
+    except OSError as error:
+        raise UserError(f"BrainFlow cannot load its library. {LIBRARY_ADVICE}") from error
     return board_shim
 
 

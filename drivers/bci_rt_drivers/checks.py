@@ -7,6 +7,7 @@ from importlib import metadata
 from serial.tools import list_ports
 
 from bci_rt import Finding, UserError
+from bci_rt_drivers.brainflow_boards import LIBRARY_ADVICE
 from bci_rt_drivers.cortex.credentials import load_credentials
 from bci_rt_drivers.gtec.library import load_pygds
 from bci_rt_drivers.serial_boards.port import PERMISSION_ADVICE, visible_ports
@@ -29,16 +30,14 @@ def brainflow() -> Finding:
     try:
         version = metadata.version("brainflow")
     except metadata.PackageNotFoundError:
-        advice = "For its boards: pip install 'bci-rt[brainflow]'"
+        advice = 'For its boards: pip install "bci-rt[brainflow]"'
         return Finding("BrainFlow", "absent", "not installed", advice)
     try:
         from brainflow.board_shim import BoardShim
 
         BoardShim.get_version()
     except (ImportError, OSError) as error:
-        return Finding(
-            "BrainFlow", "problem", str(error), "pip install --force-reinstall brainflow"
-        )
+        return Finding("BrainFlow", "problem", str(error), LIBRARY_ADVICE)
     return Finding("BrainFlow", "ok", version)
 
 

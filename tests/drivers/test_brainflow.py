@@ -46,7 +46,7 @@ def test_brainflows_markers():
 
 def test_a_daisy_counts_in_twos():
     with (
-        emulated("cyton") as (emulator, _),
+        emulated("brainflow") as (emulator, _),
         closing(bci_rt.open_source(f"brainflow:cyton_daisy?serial_port={emulator.port}")) as source,
     ):
         items = read_samples(source, 20)[0]
@@ -56,7 +56,7 @@ def test_a_daisy_counts_in_twos():
 
 
 def test_default_names_come_with_a_warning(caplog):
-    with emulated("cyton") as (emulator, _):
+    with emulated("brainflow") as (emulator, _):
         source = bci_rt.open_source(f"brainflow:0?serial_port={emulator.port}")
         source.close()
     assert source.spec.channels[0].name == "Fp1"

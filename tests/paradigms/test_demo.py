@@ -1,13 +1,12 @@
 import io
 import re
 
-import psutil
 from rich.console import Console
 
 from bci_rt.messages import Command
 from bci_rt_paradigms.demo.show import Show
 from bci_rt_paradigms.demo.terminal import panel
-from support.processes import wait_for
+from support.processes import IS_WINDOWS, wait_for
 from support.stepping import Stepper, decision
 
 
@@ -22,12 +21,14 @@ def test_the_terminals_panel_shows_the_wish_the_decision_and_the_step():
 def test_without_a_display_the_demo_closes_the_loop_and_leaves_no_process(programs, monkeypatch):
     for variable in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(variable, raising=False)
-    demo = programs.start("demo", "--duration", 10)
+    # Windows always has a display.
+    demo = programs.start("demo", "--duration", 10, *["--headless"] * IS_WINDOWS)
     wait_for(lambda: demo.out or demo.poll() is not None, "the first cue", 100)
-    children = psutil.Process(demo.pid).children()
+    children = demo.children()
     assert demo.wait(60) == 0
     assert len(children) == 2
     assert not any(child.is_running() for child in children)
-    assert re.search(r"(?s)no display.*held-out accuracy.*held-out AUC", demo.err)
+    assert ("no display" in demo.err) != IS_WINDOWS
+    assert re.search(r"(?s)held-out accuracy.*held-out AUC", demo.err)
     assert "warning" not in demo.err
     assert re.search(r"simulated: \d+ decisions; targets: \d hit; steps: [1-9]", demo.out)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import signal
 import subprocess
 
@@ -12,7 +11,7 @@ import pytest
 import bci_rt
 from support.clients import Collector, MqttClient, serving
 from support.driving import SEEN_BY_BASE, SEEN_BY_CONTROLLER, DrivenRig
-from support.processes import BCI_RT, free_port, wait_for
+from support.processes import BCI_RT, free_port, not_on_windows, wait_for
 from support.signals import CAP
 
 PERSON = f"sim?skill=1&rate_hz=160&channels={','.join(CAP)}"
@@ -53,7 +52,7 @@ def test_the_space_bar_of_a_terminal_stops_the_chair_and_its_simulation_ends_wit
     programs, model, name
 ):
     programs.mosquitto(port := free_port())
-    mqtt, (keyboard, terminal) = f"mqtt://127.0.0.1:{port}", pty.openpty()
+    mqtt, (keyboard, terminal) = f"mqtt://127.0.0.1:{port}", os.openpty()
     command = *BCI_RT, "drive", "wheelchair", "--headless", "--cruise", "0.1", "--rig", name
     with (
         serving(PERSON, model, rig=name, mqtt=mqtt),
@@ -100,6 +99,7 @@ def test_the_simulated_person_reaches_a_target_and_each_step_is_answered(
     assert len(steps) == results["steps"]
 
 
+@not_on_windows("SIGSTOP")
 def test_a_monitor_that_freezes_and_dies_costs_no_decision(programs, files, name):
     mqtt = f"embedded:{(port := free_port())}"
     link = "--rig", name, "--mqtt", mqtt
@@ -132,6 +132,7 @@ def test_a_monitor_that_freezes_and_dies_costs_no_decision(programs, files, name
     assert "Traceback" not in monitor.err + plain.err
 
 
+@not_on_windows("desktop without a display")
 def test_without_a_display_a_window_is_refused_with_advice(programs, monkeypatch):
     for variable in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(variable, raising=False)

@@ -19,7 +19,7 @@ from bci_rt_paradigms.monitor.history import SignalHistory
 from bci_rt_paradigms.monitor.state import RigState
 from bci_rt_paradigms.sitting.check import SignalGate
 from bci_rt_paradigms.wheelchair.messages import ChairState, Twist
-from support.processes import wait_for
+from support.processes import not_on_windows, wait_for
 from support.signals import stream_spec
 from support.stepping import Stepper, decision, made
 
@@ -254,6 +254,7 @@ def test_the_signal_check_waits_for_a_good_signal_or_for_enter():
     assert gate_after({"C3": "flat"}) == (False, True)
 
 
+@not_on_windows("ALSA, to play into a file")
 def test_the_beep_reaches_the_sound_device(programs, tmp_path, monkeypatch):
     try:
         import sounddevice  # noqa: F401

@@ -5,11 +5,12 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 import pylsl
+import pytest
 import pyxdf
 
 import bci_rt
 from bci_rt.plugins import load_plugin
-from support.processes import wait_for
+from support.processes import IS_WINDOWS, wait_for
 
 # The emulator behind each case, and one step of the device's converter in microvolts.
 DEVICES = {
@@ -25,6 +26,8 @@ DEVICES = {
 @contextmanager
 def emulated(device, file=None, cap="dry8", habits=False):
     """A running emulator, and the source text that reaches it."""
+    if device == "brainflow" and IS_WINDOWS:
+        pytest.skip("BrainFlow needs a serial port, and on Windows the emulator is on a socket")
     with load_plugin("emulator", DEVICES[device][0])(file, cap) as emulator:
         if habits:
             emulator.take_up_habits()

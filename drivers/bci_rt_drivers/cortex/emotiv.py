@@ -15,6 +15,7 @@ from bci_rt.errors import UserError
 from bci_rt.stream.source import Condition
 from bci_rt.stream.types import Marker, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.unix_clock import unix_time
 from bci_rt_drivers.cortex.backoff import Backoff
 from bci_rt_drivers.cortex.credentials import Credentials, load_credentials
 from bci_rt_drivers.cortex.flex import load_mappings
@@ -125,7 +126,7 @@ class Emotiv:
     def _offset_s(self, stamp: float) -> float:
         """From Cortex's Unix time to the LSL clock. On another computer, its clock may be off."""
         now = lsl_clock()
-        offset_s = now - time.time()
+        offset_s = now - unix_time()
         if self._clock_error_s is None:
             is_ours = self._opened_at - _OTHER_CLOCK_S < stamp + offset_s < now + _OTHER_CLOCK_S
             self._clock_error_s = 0.0 if is_ours else stamp + offset_s - self._opened_at

@@ -6,20 +6,20 @@ import logging
 import secrets
 import ssl
 import threading
-import time
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 import trustme
 from websockets.asyncio.server import Server, ServerConnection, broadcast, serve
 from websockets.exceptions import ConnectionClosed
 
+from bci_rt.settings import as_query
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
 from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.unix_clock import unix_time
 from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 from bci_rt_drivers.emulators.head import Head
 
@@ -51,8 +51,8 @@ class CortexEmulator(PacedEmulator):
 
     @property
     def source(self) -> str:
-        files = (f"{key}={quote(str(self.folder / key))}" for key in ("ca_file", "credentials"))
-        return f"emotiv?url=wss://127.0.0.1:{self._port}&{'&'.join(files)}&origin=simulated"
+        files = {key: self.folder / key for key in ("ca_file", "credentials")}
+        return f"emotiv?url=wss://127.0.0.1:{self._port}&{as_query(files)}&origin=simulated"
 
     def interpolate(self, n_samples: int) -> None:
         """Flag the next samples as made up."""
@@ -129,7 +129,7 @@ class CortexEmulator(PacedEmulator):
     def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:
         eeg = samples[:, self._columns] + self._head.eyes_uv(numbers / _RATE_HZ)
         levels = (LEVEL_UV + np.rint(eeg / STEP_UV) * STEP_UV).tolist()
-        to_unix_s = time.time() - lsl_clock()
+        to_unix_s = unix_time() - lsl_clock()
         for number, row in zip(numbers.tolist(), levels, strict=True):
             is_made_up = self._n_to_interpolate > 0
             self._n_to_interpolate -= is_made_up

@@ -11,11 +11,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar, Self
-from urllib.parse import quote
 
 import numpy as np
 
 from bci_rt.errors import UserError
+from bci_rt.settings import as_query
 from bci_rt.stream.caps import BUILT_IN, load_cap
 from bci_rt.stream.recording import RecordingLike, open_recording
 from bci_rt.stream.source import SIMULATED
@@ -156,8 +156,7 @@ class PacedEmulator(ABC):
 
     def _options(self, **options: object) -> str:
         cap = self._cap if self._cap.casefold() in BUILT_IN else Path(self._cap).resolve()
-        pairs = {**options, "origin": SIMULATED, "cap": cap}.items()
-        return "&".join(f"{key}={quote(str(value), safe='/:,')}" for key, value in pairs)
+        return as_query({**options, "origin": SIMULATED, "cap": cap})
 
     @abstractmethod
     def _open(self, stack: ExitStack) -> None:

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 import numpy as np
 
 from bci_rt.stream.types import FloatArray, IndexArray, Marker
-from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 from bci_rt_drivers.emulators import lines
+from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 
 # The boards' facts are stated here again, so that a slip in a driver is not shared by its test.
 _CYTON_GAINS = {"0": 1, "1": 2, "2": 4, "3": 6, "4": 8, "5": 12, "6": 24}

@@ -56,7 +56,7 @@ def read_matlab(path: Path) -> dict[str, np.ndarray]:
 def _hdf5_bytes(path: Path) -> int:
     if find_spec("pymatreader") is None:
         raise UserError(
-            f"{path} is a MATLAB 7.3 file. Run pip install 'bci-rt[matlab]', or save it with -v7."
+            f'{path} is a MATLAB 7.3 file. Run pip install "bci-rt[matlab]", or save it with -v7.'
         )
     import h5py
 

@@ -22,7 +22,7 @@ from bci_rt.recorder.layout import RunDescription
 from bci_rt.stream.recording import play
 from bci_rt.transports.lsl_library import lsl_clock
 from support.clients import Collector, MqttClient
-from support.processes import free_port, wait_for
+from support.processes import free_port, link, wait_for
 from support.signals import all_samples, commands, decisions, stream_spec
 from support.sources import Scripted, joined, only, read_samples, replayed, xdf_streams
 
@@ -148,7 +148,7 @@ def test_a_file_that_is_cut_or_damaged_gives_its_beginning_or_a_clear_error(live
 
 def test_it_never_overwrites_and_leaves_nothing_if_it_cannot_start(tmp_path, name):
     (tmp_path / "old.xdf").write_text("precious")
-    (tmp_path / "link.xdf").symlink_to(tmp_path / "nowhere")
+    link(tmp_path / "link.xdf", tmp_path / "nowhere")
     for source, file, complaint in [
         ("sim", "old.xdf", "never overwritten"),
         ("sim", "link.xdf", "never overwritten"),

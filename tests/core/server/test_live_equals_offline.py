@@ -7,10 +7,11 @@ import pytest
 
 import bci_rt
 from support.clients import Collector, MqttClient
-from support.processes import free_port, wait_for
+from support.processes import IS_WINDOWS, free_port, wait_for
 from support.signals import all_samples
 
-SPEED = 8
+# Under Wine, sockets are too slow for 128 decisions a second on MQTT.
+SPEED = 3 if IS_WINDOWS else 8
 
 
 @pytest.fixture(scope="module")

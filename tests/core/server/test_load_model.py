@@ -9,7 +9,7 @@ import pytest
 import bci_rt
 from bci_rt import Block, Engine, Marker
 from support.clients import Collector, MqttClient, serving
-from support.processes import free_port, wait_for
+from support.processes import free_port, link, wait_for
 from support.signals import CAP, answers, commands, decisions, probabilities
 
 
@@ -58,7 +58,7 @@ def test_only_a_fitting_model_in_the_folder_is_loaded(
     }
     for path, each in files.items():
         bci_rt.save_model(each, path)
-    (folder / "link.model").symlink_to(tmp_path / "outside.model")
+    link(folder / "link.model", tmp_path / "outside.model")
     (folder / "junk.model").write_text("junk")
     refused = {
         "../outside.model": "models folder",

@@ -14,7 +14,7 @@ from bci_rt.logs import StandardError
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.transports.screening import Screen
 from support.clients import Collector, MqttClient, serving
-from support.processes import BCI_RT, free_port, wait_for
+from support.processes import BCI_RT, free_port, not_on_windows, wait_for
 from support.signals import CAP
 
 BAD_MARKERS = [
@@ -122,6 +122,7 @@ def test_an_error_is_in_the_logs_format(programs, form, start):
     assert (done.returncode, done.err.startswith(start), done.err.count("\n")) == (2, True, 1)
 
 
+@not_on_windows("pipes that can be filled without waiting")
 def test_a_log_that_nobody_reads_holds_nothing_up(name):
     reading, writing = os.pipe()
     os.set_blocking(writing, False)
