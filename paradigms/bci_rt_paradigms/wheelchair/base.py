@@ -9,12 +9,14 @@ from pydantic import Field
 from bci_rt.messages import Message
 from bci_rt_paradigms.client.machine import Client, LinkSettings
 from bci_rt_paradigms.client.scene import Scene
+from bci_rt_paradigms.navigation.plan_picture import PlanPicture
+from bci_rt_paradigms.navigation.world import World
 from bci_rt_paradigms.wheelchair import room
 from bci_rt_paradigms.wheelchair.footprint import Footprint
-from bci_rt_paradigms.wheelchair.messages import TWIST_S, Pose, Ranges, Twist
+from bci_rt_paradigms.wheelchair.messages import TWIST_S, Pose, Twist
 from bci_rt_paradigms.wheelchair.motion import towards
 from bci_rt_paradigms.wheelchair.picture import ChairPicture
-from bci_rt_paradigms.wheelchair.settings import USUAL_FOOTPRINT, Sizes
+from bci_rt_paradigms.wheelchair.settings import ROOM, USUAL_FOOTPRINT, PlanName, Sizes
 
 _ACCELERATION, _TURN_ACCELERATION = 1.5, 6.0
 _FASTEST = 2.0
@@ -26,6 +28,13 @@ class BaseSettings(LinkSettings):
     """The longest time without a `cmd_vel`."""
     footprint: Sizes = USUAL_FOOTPRINT
     """As for the controller."""
+    world: PlanName = ROOM
+    """room, flat, or a plan's file."""
+    start: str | None = None
+    """The destination at which it starts. The usual one is the plan's last."""
+    busy: bool = True
+    """Whether the flat has things that its plan lacks, and someone who walks about."""
+    seed: int | None = None
 
 
 class SimulatedBase(Client):
@@ -38,14 +47,19 @@ class SimulatedBase(Client):
     def __init__(self, settings: BaseSettings) -> None:
         super().__init__(settings)
         self._timeout_s = settings.timeout_s
-        x, y, self._heading = room.START
-        self._place, self._speed, self._turn = complex(x, y), 0.0, 0.0
+        self._footprint = footprint = Footprint.of(settings.footprint)
+        self.world: room.Room | World = room.Room(footprint)
+        if settings.world != ROOM:
+            self.world = World(
+                settings.world, footprint, settings.seed, settings.start, settings.busy
+            )
+        (self._place, self._heading), self._speed, self._turn = self.world.start, 0.0, 0.0
         self._wanted = Twist(-math.inf)
         self._moved_at: float | None = None
-        self._report_due = -math.inf
+        self._report_due = self._scan_due = -math.inf
         self._is_touching, self._n_collisions = False, 0
-        self._footprint = Footprint.of(settings.footprint)
-        self._picture = ChairPicture(self._footprint)
+        self._picture = ChairPicture(footprint)
+        self._plan_picture: PlanPicture | None = None
         self.travelled_m, self.least_clearance_m = 0.0, math.inf
 
     def take(self, message: Message, now: float) -> None:
@@ -66,13 +80,22 @@ class SimulatedBase(Client):
         self._turn = towards(self._turn, turn, _TURN_ACCELERATION * step_s)
         if self._speed or self._turn:
             self._roll(self._speed * step_s, self._turn * step_s)
+        self.world.advance(step_s, self._place, self._heading)
         if now >= self._report_due:
             self._report_due = now + TWIST_S
             self._picture.note(pose := self._pose(now))
-            self.outbox += self._ranges(now), pose
+            if now >= self._scan_due:
+                self._scan_due = now + self.world.scan_s - TWIST_S / 2
+                self.outbox.append(self.world.ranges(now, self._place, self._heading))
+            self.outbox.append(pose)
 
     def scene(self, now: float) -> Scene:
-        return self._picture.room(self._pose(now), [self._ranges(now)], "blue")
+        pose, world = self._pose(now), self.world
+        if isinstance(world, room.Room):
+            return self._picture.room(pose, [world.ranges(now, pose.place, self._heading)], "blue")
+        picture = self._plan_picture or PlanPicture(world.plan, self._footprint)
+        self._plan_picture = picture
+        return *picture.floor, *picture.lacking(world), *picture.chair(pose, "blue")
 
     def results(self) -> dict[str, Any]:
         return {"travelled_m": round(self.travelled_m, 2), "collisions": self._n_collisions}
@@ -80,7 +103,7 @@ class SimulatedBase(Client):
     def _roll(self, distance_m: float, angle_rad: float) -> None:
         heading = math.remainder(self._heading + angle_rad, math.tau)
         reached = self._place + cmath.rect(distance_m, heading)
-        clearance_m = room.clearance_m(reached, heading, self._footprint)
+        clearance_m = self.world.clearance_m(reached, heading)
         self.least_clearance_m = min(self.least_clearance_m, clearance_m)
         if clearance_m >= 0:
             self._place, self._heading = reached, heading
@@ -95,7 +118,3 @@ class SimulatedBase(Client):
     def _pose(self, now: float) -> Pose:
         x, y = self._place.real, self._place.imag
         return Pose(now, x, y, self._heading, self._speed, self._turn, self._n_collisions)
-
-    def _ranges(self, now: float) -> Ranges:
-        ranges_m = room.sense(self._place, self._heading, self._footprint)
-        return Ranges(now, room.ANGLES_RAD, ranges_m, room.SENSOR)

@@ -47,12 +47,18 @@ def brief(settings: ChairSettings, status: Status, is_real_base: bool) -> Briefi
         return detector is None or detector in status.detectors
 
     mapping = {name: str(action) for name, action in settings.map.items() if action != "none"}
+    takes_choices = settings.steering == "choices"
+    if takes_choices:
+        mapping = {name: action for name, action in mapping.items() if action in ("halt", "stop")}
     reachable = {name: action for name, action in mapping.items() if is_there(name, action)}
     unreachable = {name: action for name, action in mapping.items() if name not in reachable}
     if settings.switch != "off":
         into = reachable if "erd-fuzzy" in status.detectors else unreachable
-        into |= {"switch while still": "forward"} if settings.switch != "stop" else {}
+        can_start = settings.switch != "stop" and not takes_choices
+        into |= {"switch while still": "forward"} if can_start else {}
         into |= {"switch while moving": "halt"} if settings.switch != "start" else {}
+    if takes_choices:
+        reachable = {"menu": "destinations"} | reachable
     return Briefing(reachable, unreachable, _risks(status) if is_real_base else ())
 
 

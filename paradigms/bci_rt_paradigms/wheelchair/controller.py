@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from bci_rt.identity import is_younger, name_of, new_identity
@@ -9,6 +10,12 @@ from bci_rt.messages import Blink, Command, Control, Decision, Erd, ErrP, Messag
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Client, Deafness
 from bci_rt_paradigms.client.scene import Scene
+from bci_rt_paradigms.menu.messages import Goal, MenuState
+from bci_rt_paradigms.navigation.journey import Journey, ignored
+from bci_rt_paradigms.navigation.navigator import Navigator
+from bci_rt_paradigms.navigation.picture import JourneyPicture
+from bci_rt_paradigms.navigation.plan_file import FLAT
+from bci_rt_paradigms.ros.messages import LaserScan, StackGoal, StackTwist, TwistStamped
 from bci_rt_paradigms.wheelchair import inputs, room
 from bci_rt_paradigms.wheelchair.arming import Arming
 from bci_rt_paradigms.wheelchair.briefing import Briefing, brief
@@ -24,8 +31,13 @@ from bci_rt_paradigms.wheelchair.messages import (
     Twist,
 )
 from bci_rt_paradigms.wheelchair.motion import Motion
-from bci_rt_paradigms.wheelchair.obstacles import Obstacles
-from bci_rt_paradigms.wheelchair.picture import ChairPicture, armed_words, stopped_words
+from bci_rt_paradigms.wheelchair.picture import (
+    ChairPicture,
+    armed_hint,
+    armed_words,
+    stopped_hint,
+    stopped_words,
+)
 from bci_rt_paradigms.wheelchair.sensors import Sensors
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 from bci_rt_paradigms.wheelchair.steering import Steering
@@ -35,7 +47,7 @@ _BUTTON_SILENT_S = 1.0
 # Two that were started together have both found the rig free.
 _TOGETHER_S = 1.0
 _LAST_ZEROS = 3
-_OWN = (Control, Command, Erd, ErrP, Blink, Button, Ranges, Pose)
+_OWN = (Control, Command, Erd, ErrP, Blink, Button, Ranges, LaserScan, Pose, Goal, StackTwist)
 
 
 class Wheelchair(Client):
@@ -49,9 +61,12 @@ class Wheelchair(Client):
         super().__init__(settings)
         self._settings, self._identity = settings, new_identity()
         self._watch = DecisionWatch(settings.timeout_s, settings.max_age_s)
-        self._interlocks = Interlocks(self._identity, settings.timeout_s)
+        takes_choices = settings.steering == "choices"
+        self._interlocks = Interlocks(self._identity, settings.timeout_s, takes_choices)
+        self._navigator = Navigator(settings, self._identity["id"][:6]) if takes_choices else None
+        self._journey_picture = self._navigator and JourneyPicture(settings, self._navigator)
         self._sensors, self._arming = Sensors(settings), Arming()
-        self._steering: Steering | None = None
+        self._steering: Steering | Journey | None = None
         self._briefing: Briefing | None = None
         self.pose: Pose | None = None
         self._reason = "not armed yet"
@@ -59,6 +74,9 @@ class Wheelchair(Client):
         self._twist_due = self._state_due = self._button_at = self._latest = -math.inf
         self._began = math.inf
         self._counts = Counter(turns=0, turns_cancelled=0, stops=0)
+        if takes_choices:
+            self._counts = Counter(journeys=0, arrivals=0, questions=0, stops=0)
+        self._told: object = None
         self.say("disarmed. A arms the chair, and the space bar stops it.")
 
     @property
@@ -71,26 +89,31 @@ class Wheelchair(Client):
 
     @property
     def companion_settings(self) -> dict[str, Any]:
-        return {"footprint": self._settings.footprint}
+        s = self._settings
+        if self._navigator is None:
+            return {"footprint": s.footprint}
+        has_map = self._navigator.plan is not None and self._navigator.plan.has_map
+        return {"footprint": s.footprint, "world": s.plan_name if has_map else FLAT, "seed": s.seed}
 
     def take(self, message: Message, now: float) -> None:
         # First, or the fresh end of a backlog would hide that this process had been frozen.
         self._check(now)
         if isinstance(message, Decision):
             self._take_decision(message, now)
-        elif isinstance(message, Ranges):
+        elif isinstance(message, Ranges | LaserScan):
             self._take_ranges(message, now)
-        elif isinstance(message, Pose):
-            self.pose = message
-            self._picture.note(message)
+        elif isinstance(message, Pose | Goal | StackTwist | MenuState):
+            if not self._navigate(message, now):
+                return
         elif isinstance(message, Control):
             self._control(message, now)
         elif isinstance(message, Blink | Button | Erd):
             self._take_input(message, now)
         if isinstance(message, Interlocks.listens):
             self._interlock(message, now)
-        elif self._steering and (why := self._steering.take(message, not self._doubt(now), now)):
-            self._stop(why, now)
+        elif self._steering and isinstance(message, Command | Erd | ErrP | Goal):
+            if why := self._steering.take(message, not self._doubt(now), now):
+                self._stop(why, now)
 
     def press(self, key: str, now: float) -> None:
         self._check(now)
@@ -116,6 +139,9 @@ class Wheelchair(Client):
     def advance(self, now: float) -> None:
         self._check(now)
         self._began = min(self._began, now)
+        if isinstance(journey := self._steering, Journey):
+            told, self._told = self._told, (journey.destination, journey.question)
+            self._state_due = self._state_due if told == self._told else now
         # The state goes first, so that another controller hears of this one before it moves.
         if now >= self._state_due:
             self._state_due = now + _STATE_EVERY_S
@@ -123,18 +149,23 @@ class Wheelchair(Client):
         if now >= self._twist_due:
             is_on_time = now - self._twist_due < TWIST_S
             self._twist_due = (self._twist_due if is_on_time else now) + TWIST_S
-            twist = Twist(now) if self.motion is None else self._move(self.motion, now)
-            self._interlocks.note_sent(twist)
-            self.outbox.append(twist)
+            self._move(now)
+        self._pass_on()
 
     def finish(self, now: float) -> None:
-        self._steering, self._reason = None, ENDED
-        self.outbox += [*[Twist(now)] * _LAST_ZEROS, self._state(now)]
+        self._disarm(ENDED, now)
+        for _ in range(_LAST_ZEROS - 1):
+            self._send(Twist(now))
+        self.outbox.append(self._state(now))
 
     def scene(self, now: float) -> Scene:
         motion, briefing = self.motion, self._briefing
+        is_asking = self._arming.is_asking(briefing.risks if briefing else (), now)
+        if self._journey_picture is not None:
+            hint = armed_hint(motion) if motion else stopped_hint(self._doubt(now), is_asking)
+            readings = self._sensors.readings(now)
+            return *self._journey_picture.scene(self._state(now), readings, now), hint
         if motion is None:
-            is_asking = self._arming.is_asking(briefing.risks if briefing else (), now)
             words = stopped_words(self._reason, self._doubt(now), briefing, is_asking)
         else:
             words = armed_words(motion, briefing)
@@ -146,7 +177,7 @@ class Wheelchair(Client):
 
     def _state(self, now: float) -> ChairState:
         briefing, motion = self._briefing, self.motion
-        return ChairState(
+        state = ChairState(
             now,
             motion is not None,
             None if motion else self._reason,
@@ -156,14 +187,48 @@ class Wheelchair(Client):
             warnings=briefing.warnings if briefing else (),
             confirm=briefing.risks if briefing else (),
         )
+        if (navigator := self._navigator) is None:
+            return state
+        at = None if navigator.lapse(now) else navigator.at
+        state = replace(state, steering="choices", destinations=navigator.pilot.destinations, at=at)
+        return self._steering.told(state) if isinstance(self._steering, Journey) else state
 
-    def _move(self, motion: Motion, now: float) -> Twist:
-        was_waiting = motion.is_waiting
-        readings = self._sensors.readings(now) if self._sensors.named else None
-        motion.step(now, Obstacles(self._settings, readings))
-        if motion.is_waiting and not was_waiting:
-            self.say("an obstacle is in the way. The chair waits for the rider, or for A.", "amber")
-        return Twist(now, motion.speed, motion.turn)
+    def _move(self, now: float) -> None:
+        if (steering := self._steering) is None:
+            self._send(Twist(now))
+        elif why := steering.step(
+            now, self._sensors.readings(now) if self._sensors.named else None
+        ):
+            self._stop(why, now)
+        else:
+            self._send(Twist(now, steering.motion.speed, steering.motion.turn))
+
+    def _send(self, twist: Twist) -> None:
+        self._interlocks.note_sent(twist)
+        self.outbox.append(twist)
+        if self._settings.stamped:
+            self.outbox.append(TwistStamped(twist.time, twist.speed_m_s, twist.turn_rad_s))
+
+    def _pass_on(self) -> None:
+        """What the pilot has to tell a navigation stack."""
+        if self._navigator is not None:
+            self.outbox += self._navigator.pilot.outbox
+            self._navigator.pilot.outbox.clear()
+
+    def _navigate(self, message: Pose | Goal | StackTwist | MenuState, now: float) -> bool:
+        """Gives whether the message still counts."""
+        navigator = self._navigator
+        if isinstance(message, Goal):
+            fault = navigator.fault_of(message, now) if navigator else "it needs --choices"
+            if fault := fault or (None if self._steering else "the chair is not armed"):
+                self.say(ignored(message, fault), "amber")
+            return not fault
+        if isinstance(message, Pose):
+            self.pose = message
+            self._picture.note(message)
+        if navigator is not None:
+            navigator.take(message, now)
+        return True
 
     def _bar(self, now: float) -> str | None:
         """Why nothing may move, whatever the decisions are."""
@@ -174,9 +239,12 @@ class Wheelchair(Client):
             return "the rider's button is not heard. Start `bci-rt drive button`"
         return self._interlocks.bar(now)
 
+    def _blindness(self, now: float) -> str | None:
+        return self._sensors.lapse(now) or (self._navigator.lapse(now) if self._navigator else None)
+
     def _doubt(self, now: float) -> str | None:
         """Why nothing may begin."""
-        doubt = self._bar(now) or self._watch.doubt(now) or self._sensors.lapse(now)
+        doubt = self._bar(now) or self._watch.doubt(now) or self._blindness(now)
         return doubt and self._interlocks.explained(doubt)
 
     def _check(self, now: float) -> None:
@@ -184,20 +252,26 @@ class Wheelchair(Client):
         if self._twist_due > now + 2 * TWIST_S:
             self._twist_due = self._state_due = now
         if self._steering is not None and (
-            lapse := self._bar(now) or self._watch.lapse(now) or self._sensors.lapse(now)
+            lapse := self._bar(now) or self._watch.lapse(now) or self._blindness(now)
         ):
             self._stop(lapse, now)
 
     def _stop(self, reason: str, now: float) -> None:
         if self._steering is None:
             return
-        self._steering, self._reason = None, reason
+        self._disarm(reason, now)
         self._arming.note_stop(now)
-        self.outbox = [each for each in self.outbox if not isinstance(each, Twist)]
-        self.outbox.append(Twist(now))
         self._twist_due, self._state_due = now + TWIST_S, now
         self._counts["stops"] += 1
         self.say(f"stopped: {reason}. It stays so until it is armed again.", "red")
+
+    def _disarm(self, reason: str, now: float) -> None:
+        if isinstance(self._steering, Journey):
+            self._steering.end(now)
+        self._steering, self._reason = None, reason
+        self.outbox = [each for each in self.outbox if not isinstance(each, Twist | StackGoal)]
+        self._send(Twist(now))
+        self._pass_on()
 
     def _take_decision(self, decision: Decision, now: float) -> None:
         if self._watch.lapse(now):
@@ -205,10 +279,14 @@ class Wheelchair(Client):
             self._state_due = min(self._state_due, now + TWIST_S)
         self._watch.take(decision, now)
 
-    def _take_ranges(self, ranges: Ranges, now: float) -> None:
-        is_new, n_failed = ranges.sensor not in self._sensors.named, self._sensors.n_failed
-        self._sensors.take(ranges, now)
-        if is_new and not ranges.sensor:
+    def _take_ranges(self, ranges: Ranges | LaserScan, now: float) -> None:
+        n_named, n_failed = len(self._sensors.named), self._sensors.n_failed
+        if isinstance(ranges, LaserScan):
+            self._sensors.take_scan(ranges, now)
+        else:
+            self._sensors.take(ranges, now)
+        is_new = len(self._sensors.named) > n_named
+        if is_new and isinstance(ranges, Ranges) and not ranges.sensor:
             self.say("a range sensor sends no name. Give each its own `sensor`.", "amber")
         if self._sensors.n_failed and not n_failed:
             most = f"max_range_m ({self._settings.max_range_m:g} m)"
@@ -220,7 +298,9 @@ class Wheelchair(Client):
         if isinstance(message, Blink):
             self._act_on(inputs.blink_input(self._settings.map, message.count), now)
         elif isinstance(message, Erd):
-            self._act_on(inputs.SWITCH if message.phase == "onset" else None, now)
+            # A journey knows whether the imagery answers an offer, so it takes the switch itself.
+            is_ours = message.phase == "onset" and self._navigator is None
+            self._act_on(inputs.SWITCH if is_ours else None, now)
         else:
             self._button_at = now
             self._act_on(inputs.BUTTON if message.pressed else None, now, otherwise="stop")
@@ -291,7 +371,11 @@ class Wheelchair(Client):
             self._reason = reason
             return
         self._arming.note_stop(now)
-        self._steering = Steering(self._settings, self._arming.not_before, self, self._counts)
-        reachable = self._briefing.reachable.values() if self._briefing else ("forward",)
-        self._steering.motion.turns_end_waiting = "forward" not in reachable
+        s, since = self._settings, self._arming.not_before
+        if self._navigator is not None:
+            self._steering = Journey(s, self._navigator, since, self, self._counts)
+        else:
+            self._steering = Steering(s, since, self, self._counts)
+            reachable = self._briefing.reachable.values() if self._briefing else ("forward",)
+            self._steering.motion.turns_end_waiting = "forward" not in reachable
         self.say("armed", "green")

@@ -52,6 +52,13 @@ class Footprint:
         rim: FloatArray = 1 / np.maximum(lengthwise, 2 * aside / self.width_m)
         return rim
 
+    def gap_to_m(self, point: complex) -> float:
+        """As `gap_m` for one point outside, and much faster."""
+        if self.is_round:
+            return abs(point) - self.front_m
+        along = max(point.real - self.front_m, -point.real - self.rear_m, 0.0)
+        return math.hypot(along, max(abs(point.imag) - self.width_m / 2, 0.0))
+
     def gap_m(self, points: np.ndarray) -> FloatArray:
         """From the rim to points given as complex numbers. It is negative for those inside."""
         if self.is_round:

@@ -10,6 +10,7 @@ from bci_rt.stream.labels import GRAZ_CUES, STIMULUS, label_matches
 from bci_rt.stream.source import LIVE, SIMULATED
 from bci_rt_paradigms.client.machine import Deafness
 from bci_rt_paradigms.cues.codes import SESSION_END, TRIAL_START
+from bci_rt_paradigms.menu.messages import MenuState
 from bci_rt_paradigms.wheelchair.messages import ENDED, ChairState, Twist
 
 # A server gives its status every second, and a controller its state four times as often.
@@ -17,6 +18,7 @@ _SERVER_SILENT_S, _CONTROLLER_SILENT_S = 2.0, 1.0
 # Imagery lasts up to five seconds after its cue, and stays in the decoder's window for two more.
 _AFTER_CUE_S = 8.0
 _CUES = (TRIAL_START, *GRAZ_CUES.values(), STIMULUS)
+_OFFER = "offer/"
 _TWISTS_KEPT = 400
 _MIXED_WITHIN_S = 0.5
 
@@ -24,10 +26,10 @@ _MIXED_WITHIN_S = 0.5
 class Interlocks:
     """`take` gives a reason to stop now, and `bar` one for which the chair may not move at all."""
 
-    listens = (Status, Pong, Decision, Stop, MarkerMessage, ChairState, Twist, Deafness)
+    listens = (Status, Pong, Decision, Stop, MarkerMessage, MenuState, ChairState, Twist, Deafness)
 
-    def __init__(self, identity: Identity, timeout_s: float) -> None:
-        self._identity, self._timeout_s = identity, timeout_s
+    def __init__(self, identity: Identity, timeout_s: float, takes_choices: bool = False) -> None:
+        self._identity, self._timeout_s, self._takes_choices = identity, timeout_s, takes_choices
         self.status: Status | None = None
         self.controllers = Roll(_CONTROLLER_SILENT_S)
         self._servers = Roll(_SERVER_SILENT_S)
@@ -54,6 +56,8 @@ class Interlocks:
                 return reason
             case MarkerMessage():
                 self._take_marker(message.label, now)
+            case MenuState(options=options) if options:
+                self._note_offer(now)
             case ChairState() | Twist():
                 self._take_driving(message, now)
             case Deafness():
@@ -119,8 +123,16 @@ class Interlocks:
         cues = _CUES if origin == LIVE else (TRIAL_START,) if origin == SIMULATED else ()
         if label == SESSION_END:
             self._holds.pop("cues", None)
+        elif label.lstrip().casefold().startswith(_OFFER):
+            self._note_offer(now)
         elif any(label_matches(cue, label.partition("/")[0]) for cue in cues):
             self._hold("cues", "cues are being shown on this rig", now + _AFTER_CUE_S)
+
+    def _note_offer(self, now: float) -> None:
+        """An offer makes the rider imagine a movement, which would be taken for a command."""
+        if not self._takes_choices:
+            reason = "a menu is making offers on this rig. To drive by it, give --choices"
+            self._hold("offers", reason, now + _AFTER_CUE_S)
 
 
 def _models(status: Status) -> dict[str, object]:

@@ -2,26 +2,30 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from bci_rt.messages import Message
 
 TWIST_S = 0.05
 ENDED = "the controller ended"
-_MOST_READINGS = 4096
+MOST_READINGS = 4096
+# How far to either side of its angle a sonar sees.
+SONAR_BEAM_RAD = 0.1746
+
+JourneyState = Literal["idle", "moving", "asking"]
 
 
 @dataclass(frozen=True)
-class _Vector:
+class Vector:
     x: float
     y: float
     z: float
 
 
 @dataclass(frozen=True)
-class _RosTwist:
-    linear: _Vector
-    angular: _Vector
+class RosTwist:
+    linear: Vector
+    angular: Vector
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +39,7 @@ class Twist(Message):
 
     @classmethod
     def wire_form(cls) -> type:
-        return _RosTwist
+        return RosTwist
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -45,7 +49,8 @@ class Twist(Message):
 
     @classmethod
     def read(cls, fields: dict[str, Any], now: float) -> Self:
-        speed, turn = float(fields["linear"]["x"]), float(fields["angular"]["z"])
+        twist = fields.get("twist", fields)
+        speed, turn = float(twist["linear"]["x"]), float(twist["angular"]["z"])
         if not math.isfinite(speed + turn):
             raise ValueError("not a number")
         return cls(now, speed, turn)
@@ -53,7 +58,10 @@ class Twist(Message):
 
 @dataclass(frozen=True, slots=True)
 class Ranges(Message):
-    """The free way from the chair's rim, at angles from straight ahead, positive to the left."""
+    """The free way from the chair's rim, at angles from straight ahead, positive to the left.
+
+    Each reading may come from as far as `beam_rad` to either side of its angle.
+    """
 
     kind = "ranges"
     is_request = True
@@ -61,6 +69,7 @@ class Ranges(Message):
     angles_rad: tuple[float, ...]
     ranges_m: tuple[float, ...]
     sensor: str = ""
+    beam_rad: float = SONAR_BEAM_RAD
 
     @classmethod
     def read(cls, fields: dict[str, Any], now: float) -> Self:
@@ -69,26 +78,50 @@ class Ranges(Message):
             raise TypeError("not a list")
         angles = tuple(map(float, fields["angles_rad"]))
         ranges = tuple(float("nan" if each is None else each) for each in fields["ranges_m"])
-        if not 0 < len(angles) == len(ranges) <= _MOST_READINGS or not math.isfinite(sum(angles)):
+        if not 0 < len(angles) == len(ranges) <= MOST_READINGS or not math.isfinite(sum(angles)):
             raise ValueError("not one range for each angle")
         ranges = tuple(each if each > 0 else 0.0 for each in ranges)
-        name = fields.get("sensor")
-        return cls(
-            float(fields.get("time", now)), angles, ranges, "" if name is None else str(name)
-        )
+        name, beam_rad = fields.get("sensor"), float(fields.get("beam_rad", SONAR_BEAM_RAD))
+        if not 0 <= beam_rad <= math.pi / 2:
+            raise ValueError("not a beam's half width")
+        time = float(fields.get("time", now))
+        return cls(time, angles, ranges, "" if name is None else str(name), beam_rad)
 
 
 @dataclass(frozen=True, slots=True)
 class Pose(Message):
-    """Where the simulated chair is, and how it moves."""
+    """Where the chair's turning point is on the plan. Only a simulation counts `collisions`."""
 
     kind = "pose"
+    is_request = True
     x_m: float
     y_m: float
     heading_rad: float
-    speed_m_s: float
-    turn_rad_s: float
-    collisions: int
+    speed_m_s: float = 0.0
+    turn_rad_s: float = 0.0
+    collisions: int = 0
+
+    @property
+    def place(self) -> complex:
+        return complex(self.x_m, self.y_m)
+
+    @classmethod
+    def read(cls, fields: dict[str, Any], now: float) -> Self:
+        x_m, y_m, heading_rad = (float(fields[name]) for name in ("x_m", "y_m", "heading_rad"))
+        speed, turn = (float(fields.get(name, 0)) for name in ("speed_m_s", "turn_rad_s"))
+        if not abs(x_m) + abs(y_m) + abs(heading_rad) + abs(speed) + abs(turn) < 1e8:
+            raise ValueError("not a place")
+        time, collisions = float(fields.get("time", now)), int(fields.get("collisions", 0))
+        return cls(time, x_m, y_m, heading_rad, speed, turn, collisions)
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    """The chair stands until a `goal` names this `id` and one of the `options`."""
+
+    id: str
+    text: str
+    options: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +130,9 @@ class ChairState(Message):
 
     `reachable` maps the rider's inputs to their actions. `confirm` has those of the `warnings` that
     a person must confirm before arming it.
+
+    With the `steering` "choices" it knows `destinations`. It is on its way to `destination`, or it
+    stands `at` one, or it has a `question` for the rider.
     """
 
     kind = "chair"
@@ -107,6 +143,12 @@ class ChairState(Message):
     reachable: dict[str, str] = field(default_factory=dict, hash=False)
     warnings: tuple[str, ...] = ()
     confirm: tuple[str, ...] = ()
+    steering: Literal["commands", "choices"] = "commands"
+    journey: JourneyState = "idle"
+    destination: str | None = None
+    destinations: tuple[str, ...] = ()
+    at: str | None = None
+    question: Question | None = None
 
 
 @dataclass(frozen=True, slots=True)

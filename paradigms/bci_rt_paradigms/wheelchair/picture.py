@@ -58,22 +58,29 @@ class ChairPicture:
         return *shapes, body, Path(placed(_NOSE, *_point(place), size, heading), "back")
 
 
+def stopped_hint(doubt: str | None, is_asking: bool) -> Text:
+    if is_asking and not doubt:
+        return Text(0, -0.94, "To arm it all the same, press Y", 0.07, "amber")
+    return Text(0, -0.94, f"Cannot be armed: {doubt}" if doubt else "A arms it", 0.055, "dim")
+
+
 def stopped_words(
     reason: str, doubt: str | None, briefing: Briefing | None, is_asking: bool
 ) -> Scene:
-    hint = Text(0, -0.94, f"Cannot be armed: {doubt}" if doubt else "A arms it", 0.055, "dim")
-    if is_asking and not doubt:
-        hint = Text(0, -0.94, "To arm it all the same, press Y", 0.07, "amber")
+    hint = stopped_hint(doubt, is_asking)
     return Text(0, 0.92, f"STOPPED ({reason})", 0.08, "red"), *_briefed(briefing), hint
 
 
-def armed_words(motion: Motion, briefing: Briefing | None) -> Scene:
+def armed_hint(motion: Motion) -> Text:
     hint = f"{motion.speed:.2f} m/s{', an obstacle is in the way' * motion.is_blocked}"
     if motion.is_waiting:
         hint = f"Waiting after an obstacle: {'a turn' if motion.turns_end_waiting else 'forward'}"
         hint += " or A sets it going"
-    words = Text(0, -0.94, f"{hint}.  The space bar stops it", 0.055, "dim")
-    return Text(0, 0.92, "ARMED", 0.08, "green"), *_briefed(briefing), words
+    return Text(0, -0.94, f"{hint}.  The space bar stops it", 0.055, "dim")
+
+
+def armed_words(motion: Motion, briefing: Briefing | None) -> Scene:
+    return Text(0, 0.92, "ARMED", 0.08, "green"), *_briefed(briefing), armed_hint(motion)
 
 
 def _briefed(briefing: Briefing | None) -> Scene:

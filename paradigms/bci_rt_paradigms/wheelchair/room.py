@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_rt_paradigms.client.scene import Point
 from bci_rt_paradigms.wheelchair.footprint import Footprint
+from bci_rt_paradigms.wheelchair.messages import TWIST_S, Ranges
 
 SENSOR = "simulated"
 HALF_WIDTH_M, HALF_DEPTH_M = 4.5, 3.0
@@ -62,6 +63,25 @@ def sense(place: complex, heading_rad: float, footprint: Footprint) -> tuple[flo
     nearest = np.full(_N_SENSORS, FARTHEST_M)
     np.minimum.at(nearest, sectors % _N_SENSORS, np.abs(ways) - footprint.rim_m(angles))
     return tuple(nearest.round(3).tolist())
+
+
+class Room:
+    """The room as a simulated base's world."""
+
+    scan_s = TWIST_S
+    start = complex(*START[:2]), START[2]
+
+    def __init__(self, footprint: Footprint) -> None:
+        self._footprint = footprint
+
+    def advance(self, step_s: float, place: complex, heading_rad: float) -> None:
+        """Nothing in it moves."""
+
+    def clearance_m(self, place: complex, heading_rad: float) -> float:
+        return clearance_m(place, heading_rad, self._footprint)
+
+    def ranges(self, now: float, place: complex, heading_rad: float) -> Ranges:
+        return Ranges(now, ANGLES_RAD, sense(place, heading_rad, self._footprint), SENSOR)
 
 
 def _seen_from(place: complex, heading_rad: float, within_m: float) -> np.ndarray:

@@ -12,8 +12,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bci_rt_paradigms.client.freshness import is_fresh
+from bci_rt_paradigms.ros.messages import LaserScan
+from bci_rt_paradigms.ros.scans import ranges_of
+from bci_rt_paradigms.wheelchair.footprint import Footprint
 from bci_rt_paradigms.wheelchair.messages import Ranges
-from bci_rt_paradigms.wheelchair.settings import ChairSettings
+from bci_rt_paradigms.wheelchair.settings import ChairSettings, Mounting
 
 TIMEOUT_S = 0.3
 _MOST_SENSORS, _MOST_RECENT = 64, 512
@@ -56,9 +59,20 @@ class Sensors:
         self._layouts: dict[tuple[str, tuple[float, ...]], _Sensor] = {}
         self._recent: deque[tuple[Ranges, float]] = deque(maxlen=_MOST_RECENT)
         self._halved_at, self._are_too_many = -math.inf, False
+        self._mountings = {name: Mounting.of(text) for name, text in settings.scanners.items()}
+        self._unplaced: str | None = None
         self.n_failed = 0
 
-    def take(self, ranges: Ranges, now: float) -> None:
+    def take_scan(self, scan: LaserScan, now: float) -> None:
+        """A scanner that faced another way than was thought would be worse than none."""
+        name = scan.frame.strip().lstrip("/").casefold()
+        if (mounting := self._mountings.get(name)) is None:
+            self._unplaced = name[:40]
+            return
+        ranges = ranges_of(scan, mounting, Footprint.of(self._settings.footprint))
+        self.take(replace(ranges, sensor=name or "scanner"), now, is_scan=True)
+
+    def take(self, ranges: Ranges, now: float, is_scan: bool = False) -> None:
         if ranges.sensor not in self.named and len(self.named) >= _MOST_SENSORS:
             self._are_too_many = True
             return
@@ -67,6 +81,9 @@ class Sensors:
         if not is_fresh(ranges.time, now, self._settings.max_age_s):
             return
         sensor.hear(ranges.time, now)
+        self._recent.append((self._believed(ranges), now))
+        if is_scan:
+            return
         self._layouts = {
             key: each
             for key, each in self._layouts.items()
@@ -76,7 +93,6 @@ class Sensors:
         layout.hear(ranges.time, now)
         if not ranges.sensor and layout.has_halved(now):
             self._halved_at = now
-        self._recent.append((self._believed(ranges), now))
 
     def readings(self, now: float) -> list[Ranges]:
         while self._recent and now - self._recent[0][1] > TIMEOUT_S:
@@ -85,6 +101,10 @@ class Sensors:
 
     def lapse(self, now: float) -> str | None:
         """Why nothing may move, if so."""
+        if (name := self._unplaced) is not None:
+            return f"the scanner '{name}' has no place. Give --set scanners={name}=X:Y:DEGREES"
+        if unheard := [name for name in self._mountings if (name or "scanner") not in self.named]:
+            return f"no scans from '{unheard[0]}'"
         if not self.named:
             return "no range readings" if self._settings.needs_ranges else None
         if self._are_too_many:
@@ -122,6 +142,8 @@ class Sensors:
     def _believed(self, ranges: Ranges) -> Ranges:
         """Cheap sensors give their largest number, such as 65535, for a reading that has failed."""
         most_m = self._settings.max_range_m
+        if max(ranges.ranges_m) <= most_m:
+            return ranges
         ranges_m = tuple(0.0 if most_m < each < math.inf else each for each in ranges.ranges_m)
         if ranges_m == ranges.ranges_m:
             return ranges

@@ -6,7 +6,9 @@ from bci_rt.messages import Command, Erd, ErrP, Message
 from bci_rt.stream.labels import FEEDBACK
 from bci_rt_paradigms.client.freshness import Switch, is_fresh
 from bci_rt_paradigms.client.machine import Client
+from bci_rt_paradigms.wheelchair.messages import Ranges
 from bci_rt_paradigms.wheelchair.motion import Motion
+from bci_rt_paradigms.wheelchair.obstacles import Obstacles
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 
 _CANCEL_WITHIN_S = 3.0
@@ -45,6 +47,15 @@ class Steering:
         self.motion.act("halt", now)
         self._last_turn = None
         self._client.say(f"{cause}: halt")
+
+    def step(self, now: float, readings: list[Ranges] | None) -> str | None:
+        """One Twist later. With `readings` of None, there are no sensors."""
+        was_waiting = self.motion.is_waiting
+        self.motion.step(now, Obstacles(self._settings, readings))
+        if self.motion.is_waiting and not was_waiting:
+            text = "an obstacle is in the way. The chair waits for the rider, or for A."
+            self._client.say(text, "amber")
+        return None
 
     def _obey(self, command: Command, is_sure: bool, now: float) -> str | None:
         is_new = command.time > self._since and command.id not in self._command_ids

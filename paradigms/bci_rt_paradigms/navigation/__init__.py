@@ -1,0 +1,1 @@
+"""The chair that drives itself: plans, routes, junctions and the simulated flat."""

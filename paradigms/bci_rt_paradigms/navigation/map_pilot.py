@@ -1,0 +1,124 @@
+"""To a destination on a plan, and round whatever the plan lacks."""
+
+import cmath
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from bci_rt.errors import UserError
+from bci_rt_paradigms.navigation.follower import Follower
+from bci_rt_paradigms.navigation.pilot import (
+    ARRIVED,
+    BLOCKED,
+    Pause,
+    Pilot,
+    Velocity,
+    approach_speed,
+)
+from bci_rt_paradigms.navigation.plan import Plan
+from bci_rt_paradigms.navigation.planner import Planner, Route
+from bci_rt_paradigms.wheelchair.footprint import Footprint
+from bci_rt_paradigms.wheelchair.messages import Pose
+from bci_rt_paradigms.wheelchair.passage import Passage
+from bci_rt_paradigms.wheelchair.settings import ChairSettings
+
+# An echo that is farther than this from everything on the plan is from something else.
+UNMAPPED_M = 0.05
+# A route leaves this much more room than the obstacle limit asks for.
+_SLACK_M = 0.03
+_SIGHT_M, _KEEP_OFF_M, _CAREFUL_SPEED = 3.5, 0.3, 0.15
+_LOOK_EVERY_S, _SEARCH_EVERY_S = 0.2, 1.5
+_MOST_SEARCHES, _PROGRESS_M = 12, 1.0
+
+
+class MapPilot(Pilot):
+    def __init__(self, settings: ChairSettings, plan: Plan) -> None:
+        super().__init__(tuple(plan.destinations))
+        self._settings, self._plan = settings, plan
+        footprint = Footprint.of(settings.footprint)
+        self._planner = Planner(plan, footprint, settings.passing_m + _SLACK_M)
+        for name, each in plan.destinations.items():
+            if not self._planner.has_room_at(each.place):
+                raise UserError(
+                    f"{settings.plan}: the chair has no room at '{name}' ({each.place.real:g}, "
+                    f"{each.place.imag:g}). A destination is where its turning point stands."
+                )
+        self._goal = next(iter(plan.destinations.values()))
+        self._follower: Follower | None = None
+        self._search: Generator[None, None, Route | None] | None = None
+        self._things, self._where = np.empty(0, complex), (0j, 0.0)
+        self._look_due = self._search_due = -math.inf
+        self._free_m = self._least_left_m = math.inf
+        self._n_searches = 0
+
+    @property
+    def way(self) -> np.ndarray:
+        return super().way if self._follower is None else self._follower.ahead
+
+    def begin(self, destination: str, pose: Pose, is_resumed: bool) -> None:
+        self._goal, self._things = self._plan.destinations[destination], np.empty(0, complex)
+        self._least_left_m, self._n_searches = math.inf, 0
+        self.end(pose.time)
+
+    def end(self, now: float) -> None:
+        self._follower, self._search, self.is_held = None, None, False
+        self._look_due = self._search_due = -math.inf
+
+    def steer(self, now: float, pose: Pose, passage: Passage, is_barred: bool) -> Velocity | Pause:
+        self._where = pose.place, pose.heading_rad
+        if self._follower is not None and now >= self._look_due:
+            self._look_due = now + _LOOK_EVERY_S
+            self._free_m = self._follower.free_m(self._seen(passage), self._settings.passing_m)
+        is_spoilt = self._follower is None or is_barred or self._free_m < math.inf
+        if self._search is None and is_spoilt and now >= self._search_due:
+            if self._n_searches >= _MOST_SEARCHES:
+                return BLOCKED
+            self._start_search(now, passage)
+        self._search_on()
+        if (follower := self._follower) is None:
+            return BLOCKED if self._search is None else (0.0, 0.0)
+        speed, turn = follower.steer(*self._where)
+        if follower.is_done and not len(follower.route.rest):
+            return ARRIVED
+        if follower.is_done or follower.is_lost:
+            self.end(now)
+            return 0.0, 0.0
+        self.is_held = self._free_m <= _KEEP_OFF_M
+        if self.is_held:
+            return 0.0, 0.0
+        if self._free_m < math.inf:
+            # Someone who is only passing will have gone before the chair gets there.
+            most = min(_CAREFUL_SPEED, approach_speed(self._free_m - _KEEP_OFF_M, self._settings))
+            speed = min(max(speed, -most), most)
+        return speed, turn
+
+    def _seen(self, passage: Passage) -> np.ndarray:
+        place, heading_rad = self._where
+        echoes = passage.newest[np.abs(passage.newest) < _SIGHT_M]
+        places = place + echoes * cmath.rect(1, heading_rad)
+        return np.asarray(places[self._plan.clearance_at(places) > UNMAPPED_M])
+
+    def _start_search(self, now: float, passage: Passage) -> None:
+        """It remembers what made it turn away, until it sees that the place is free."""
+        place, heading_rad = self._where
+        is_gone = passage.sees_past((self._things - place) * cmath.rect(1, -heading_rad))
+        is_far = np.abs(self._things - place) > 3 * _SIGHT_M
+        self._things = np.append(self._things[~(is_gone | is_far)], self._seen(passage))
+        self._search = self._planner.search(
+            lambda: self._where, self._goal, self._things, passage.watches(-1)
+        )
+        self._search_due, self._n_searches = now + _SEARCH_EVERY_S, self._n_searches + 1
+
+    def _search_on(self) -> None:
+        if self._search is None:
+            return
+        try:
+            next(self._search)
+        except StopIteration as ended:
+            self._search = None
+            if ended.value is not None:
+                self._follower, self._free_m = Follower(ended.value, self._settings), math.inf
+                left_m = float(np.abs(np.diff(self._follower.ahead)).sum())
+                if left_m < self._least_left_m - _PROGRESS_M:
+                    self._least_left_m, self._n_searches = left_m, 0
