@@ -3,6 +3,7 @@
 import math
 
 from bci_rt.messages import Command, Control, Status
+from bci_rt_paradigms.menu.messages import Goal
 from bci_rt_paradigms.wheelchair.messages import ChairState, Ranges, Twist
 from support.stepping import STEP_S, Stepper, decision, made
 
@@ -80,3 +81,36 @@ def status(time, server="one", origin="live", classes=("left", "right", "rest"),
         models={"imagery": model},
         **more,
     )
+
+
+class Trip(Drive):
+    """A chair that is steered by choices, on a simulated base, in the empty flat unless told."""
+
+    def __init__(self, start=None, world=None, busy=False, seed=0, **chair):
+        super().__init__(**{"steering": "choices", "needs_ranges": True, "seed": seed} | chair)
+        own = self.client.companion_settings | ({"world": world} if world else {})
+        self.base = Stepper(made("simulated-chair", **own, start=start, busy=busy))
+        self.world = self.base.client.world
+
+    def to(self, destination, **more):
+        self.go(0.02).take(Goal(self.now, destination, **more))
+        return self
+
+    def answer(self, option):
+        return self.to(option, question=self.state.question.id)
+
+    def settle(self, most_s=120):
+        """Until it has arrived, or asks, or is stopped."""
+        end = self.now + most_s
+        while self.state.journey == "moving":
+            assert self.now < end
+        assert self.base.client.results()["collisions"] == 0
+        return self.state
+
+    @property
+    def place(self):
+        return self.client.pose.place
+
+    @property
+    def has_moved(self):
+        return any(each.speed_m_s or each.turn_rad_s for each in self.of(Twist))

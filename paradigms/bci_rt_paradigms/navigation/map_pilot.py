@@ -2,9 +2,11 @@
 
 import cmath
 import math
+from collections import deque
 from collections.abc import Generator
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bci_rt.errors import UserError
 from bci_rt_paradigms.navigation.follower import Follower
@@ -24,11 +26,13 @@ from bci_rt_paradigms.wheelchair.passage import Passage
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 
 # An echo that is farther than this from everything on the plan is from something else.
-UNMAPPED_M = 0.05
+_UNMAPPED_M = 0.05
 # A route leaves this much more room than the obstacle limit asks for.
 _SLACK_M = 0.03
 _SIGHT_M, _KEEP_OFF_M, _CAREFUL_SPEED = 3.5, 0.3, 0.15
 _LOOK_EVERY_S, _SEARCH_EVERY_S = 0.2, 1.5
+# What was in the same place so many looks ago is worth a way round. The rest is walking by.
+_STILL_LOOKS, _SAME_PLACE_M = 4, 0.08
 _MOST_SEARCHES, _PROGRESS_M = 12, 1.0
 
 
@@ -50,7 +54,8 @@ class MapPilot(Pilot):
         self._things, self._where = np.empty(0, complex), (0j, 0.0)
         self._look_due = self._search_due = -math.inf
         self._free_m = self._least_left_m = math.inf
-        self._n_searches = 0
+        self._looks: deque[np.ndarray] = deque(maxlen=_STILL_LOOKS)
+        self._n_searches, self._is_spoilt = 0, False
 
     @property
     def way(self) -> np.ndarray:
@@ -64,17 +69,18 @@ class MapPilot(Pilot):
     def end(self, now: float) -> None:
         self._follower, self._search, self.is_held = None, None, False
         self._look_due = self._search_due = -math.inf
+        self._looks.clear()
 
     def steer(self, now: float, pose: Pose, passage: Passage, is_barred: bool) -> Velocity | Pause:
         self._where = pose.place, pose.heading_rad
-        if self._follower is not None and now >= self._look_due:
+        if now >= self._look_due:
             self._look_due = now + _LOOK_EVERY_S
-            self._free_m = self._follower.free_m(self._seen(passage), self._settings.passing_m)
-        is_spoilt = self._follower is None or is_barred or self._free_m < math.inf
+            self._look(passage)
+        is_spoilt = self._follower is None or is_barred or self._is_spoilt
         if self._search is None and is_spoilt and now >= self._search_due:
             if self._n_searches >= _MOST_SEARCHES:
                 return BLOCKED
-            self._start_search(now, passage)
+            self._start_search(now, passage, is_barred)
         self._search_on()
         if (follower := self._follower) is None:
             return BLOCKED if self._search is None else (0.0, 0.0)
@@ -93,22 +99,44 @@ class MapPilot(Pilot):
             speed = min(max(speed, -most), most)
         return speed, turn
 
-    def _seen(self, passage: Passage) -> np.ndarray:
+    def _look(self, passage: Passage) -> None:
         place, heading_rad = self._where
         echoes = passage.newest[np.abs(passage.newest) < _SIGHT_M]
         places = place + echoes * cmath.rect(1, heading_rad)
-        return np.asarray(places[self._plan.clearance_at(places) > UNMAPPED_M])
+        self._looks.append(places[self._plan.clearance_at(places) > _UNMAPPED_M])
+        if (follower := self._follower) is not None:
+            margin_m = self._settings.passing_m
+            self._free_m = follower.free_m(self._looks[-1], margin_m)
+            self._is_spoilt = self._free_m < math.inf and (
+                follower.free_m(self._still(), margin_m) < math.inf
+            )
 
-    def _start_search(self, now: float, passage: Passage) -> None:
+    def _still(self) -> np.ndarray:
+        seen, before = self._looks[-1], self._looks[0]
+        if not len(seen) or not len(before):
+            return seen[:0]
+        tree = KDTree(np.column_stack([before.real, before.imag]))
+        moved_m, _ = tree.query(np.column_stack([seen.real, seen.imag]))
+        return np.asarray(seen[moved_m < _SAME_PLACE_M])
+
+    def _start_search(self, now: float, passage: Passage, is_barred: bool) -> None:
         """It remembers what made it turn away, until it sees that the place is free."""
         place, heading_rad = self._where
         is_gone = passage.sees_past((self._things - place) * cmath.rect(1, -heading_rad))
         is_far = np.abs(self._things - place) > 3 * _SIGHT_M
-        self._things = np.append(self._things[~(is_gone | is_far)], self._seen(passage))
-        self._search = self._planner.search(
-            lambda: self._where, self._goal, self._things, passage.watches(-1)
-        )
+        seen = self._looks[-1] if is_barred else self._still()
+        self._things = np.append(self._things[~(is_gone | is_far)], seen)
+        self._search = self._searching(passage.watches(-1))
         self._search_due, self._n_searches = now + _SEARCH_EVERY_S, self._n_searches + 1
+
+    def _searching(self, may_reverse: bool) -> Generator[None, None, Route | None]:
+        """If no way is free at the start, it goes and looks. The way may have cleared by then."""
+        search, things = self._planner.search, self._things
+        route = yield from search(lambda: self._where, self._goal, things, may_reverse)
+        if route is None and self._follower is None and len(things):
+            yield
+            route = yield from search(lambda: self._where, self._goal, things[:0], may_reverse)
+        return route
 
     def _search_on(self) -> None:
         if self._search is None:
@@ -119,6 +147,7 @@ class MapPilot(Pilot):
             self._search = None
             if ended.value is not None:
                 self._follower, self._free_m = Follower(ended.value, self._settings), math.inf
+                self._is_spoilt = False
                 left_m = float(np.abs(np.diff(self._follower.ahead)).sum())
                 if left_m < self._least_left_m - _PROGRESS_M:
                     self._least_left_m, self._n_searches = left_m, 0

@@ -21,7 +21,7 @@ _VIEW: Frame = 0.45, 0.12, 1.32, 0.83
 _CARD: Frame = 0.45, -0.4, 1.32, 0.08
 _TILES: Frame = -1.32, -0.85, 1.32, -0.6
 _EVERY_S, _MENU_SILENT_S = 0.05, 1.5
-_UNMAPPED_M, _SHOWN_M = 0.08, 7.5
+_UNMAPPED_M, _SHOWN_M, _PERSON_M = 0.1, 7.5, 0.4
 _MOST_TILES, _MOST_ECHOES = 8, 300
 
 
@@ -57,7 +57,7 @@ class JourneyPicture:
         return (
             *fixed,
             *plan.echoes(on_plan(walls, pose), "dim", 0.004),
-            *plan.echoes(on_plan(things, pose), "amber", 0.007),
+            *plan.echoes(on_plan(things, pose), "amber", 0.009),
             *plan.chair(pose, "green" if state.armed else "red"),
             *self._view.scene(pose, way, walls, things),
         )
@@ -67,6 +67,9 @@ class JourneyPicture:
         self._passage.update(readings)
         echoes, plan = self._passage.newest, self._navigator.plan
         echoes = echoes[np.abs(echoes) < _SHOWN_M][:: 1 + len(echoes) // _MOST_ECHOES]
+        if pose.walker_m is not None:
+            # A simulated person is drawn as one.
+            echoes = echoes[np.abs(on_plan(echoes, pose) - complex(*pose.walker_m)) > _PERSON_M]
         if plan is None or not plan.has_map:
             return echoes, echoes[:0]
         is_new = plan.clearance_at(on_plan(echoes, pose)) > _UNMAPPED_M
@@ -79,7 +82,9 @@ class JourneyPicture:
         lead, name, colour = "The chair is at", state.at, "green"
         if state.destination:
             lead = "Going" if self._navigator.plan is None else "On the way to"
-            name, colour = state.destination, "amber" if state.question else "blue"
+            name, colour = state.destination, "blue"
+            if state.question is not None:
+                lead, name, colour = state.question.text, "waiting", "amber"
         elif name is None:
             lead, name, colour = "The chair is", "standing", "dim"
         shapes: list[Disc | Path | Text] = [
@@ -97,7 +102,7 @@ class JourneyPicture:
         halts = [name for name, action in state.reachable.items() if action in ("halt", "stop")]
         notes = [each.partition(". ")[0].rstrip(".") for each in state.warnings]
         lines = [(line, "amber") for note in notes for line in textwrap.wrap(note, 48)]
-        lines = lines or [(f"The rider halts with {', '.join(halts)}"[:48], "dim")] * bool(halts)
+        lines = lines or [(f"To halt: {', '.join(halts)}"[:48], "dim")] * bool(halts)
         step = min(0.045, 0.2 / max(1, len(lines)))
         for n, (line, shade) in enumerate(lines):
             y = bottom + 0.12 + step * ((len(lines) - 1) / 2 - n)
@@ -122,16 +127,14 @@ def _asking(state: ChairState, menu: MenuState | None) -> Scene:
         x, half = width * (n - (len(options) - 1) / 2), width / 2 - 0.015
         is_offered, y = option == menu.offered, bottom + 0.05
         filled = (2 * half - 0.08) * min(max(menu.probabilities.get(option, 0.0), 0.0), 1.0)
-        size = _fitted(option, 0.06, 2 * half)
+        size = _fitted(max(options, key=len), 0.06, 2 * half)
         shapes += [
             box(x - half, bottom, x + half, top, "blue" if is_offered else "panel"),
             Text(x, bottom + 0.15, option, size, "back" if is_offered else "ink"),
             Path(((x - half + 0.04, y), (x + half - 0.04, y)), "line", 0.016),
         ]
         if filled > 0:
-            shapes.append(
-                Path(((x - half + 0.04, y), (x - half + 0.04 + filled, y)), "green", 0.016)
-            )
+            shapes.append(Path(((x - half + 0.04, y), (x - half + 0.04 + filled, y)), "ink", 0.016))
     return tuple(shapes)
 
 

@@ -1,7 +1,6 @@
 """A plan from above, fitted into a part of the scene."""
 
 import cmath
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +9,6 @@ from bci_rt_paradigms.navigation.plan import Image, Outline, Plan
 from bci_rt_paradigms.navigation.walker import RADIUS_M
 from bci_rt_paradigms.wheelchair.footprint import Footprint
 from bci_rt_paradigms.wheelchair.messages import Pose
-
-if TYPE_CHECKING:
-    from bci_rt_paradigms.navigation.world import World
 
 Frame = tuple[float, float, float, float]
 _WHOLE: Frame = -1.3, -0.92, 1.3, 0.92
@@ -69,18 +65,20 @@ class PlanPicture:
         shown = filter(self.shows, places.tolist())
         return tuple(Disc(*self.point(each), radius, colour) for each in shown)
 
-    def lacking(self, world: "World") -> Scene:
-        things = tuple(self._filled(each, "amber") for each in world.things)
-        if world.walker is None:
-            return things
-        return *things, Disc(*self.point(world.walker.place), self._scale * RADIUS_M, "pink")
+    def things(self, outlines: tuple[Outline, ...]) -> Scene:
+        return tuple(self._filled(each, "amber") for each in outlines)
 
     def chair(self, pose: Pose, colour: str) -> Scene:
+        """With the simulation's walker, if there is one."""
         if not self.shows(pose.place):
             return ()
         at, heading, half_m = self.point(pose.place), pose.heading_rad, self._footprint.width_m / 2
         body = Path(placed(self._footprint.corners, *at, self._scale, heading), colour)
-        return body, Path(placed(_NOSE, *at, self._scale * half_m, heading), "back")
+        chair = body, Path(placed(_NOSE, *at, self._scale * half_m, heading), "back")
+        if pose.walker_m is None or not self.shows(walker := complex(*pose.walker_m)):
+            return chair
+        at, radius = self.point(walker), self._scale * RADIUS_M
+        return *chair, Disc(*at, radius, "pink"), Disc(*at, radius / 2, "back", radius / 8)
 
     def _filled(self, outline: Outline, colour: str) -> Path:
         return Path(tuple(map(self.point, outline)), colour)

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -14,8 +14,15 @@ from bci_rt_paradigms.wheelchair.messages import Pose
 _EYE_M, _WALL_M, _FURNITURE_M, _THING_M = 1.2, 2.4, 0.65, 0.9
 _HALF_FIELD_RAD, _HORIZON = math.radians(46), 0.62
 _NEAREST_M, _FOG_M, _PIECE_M, _JOINED_M = 0.15, 7.0, 0.5, 0.25
+_DOOR_M, _DOOR_WIDTHS_M, _MOST_WALLS = 2.0, (0.6, 1.3), 300
 _WAY_HALF_M, _WAY_POINTS = 0.05, 70
 _WALL, _FURNITURE, _CEILING, _FLOOR = "#93a1ba", "#4f7496", "#161b24", "#252d3c"
+
+# One side of a person, as metres across and up.
+_FIGURE = (
+    (0.0, 0.8), (0.04, 0.0), (0.17, 0.0), (0.19, 0.85), (0.26, 0.85), (0.25, 1.33), (0.19, 1.43),
+    (0.05, 1.47), (0.09, 1.53), (0.11, 1.62), (0.08, 1.71), (0.0, 1.74),
+)  # fmt: skip
 
 # Ahead, to the left, and up.
 _Corner = tuple[complex, float]
@@ -30,6 +37,7 @@ class RiderView:
         self.has_walls = plan is not None and bool(plan.walls) and plan.image is None
         drawn = plan if self.has_walls else None
         self._walls = _pieces(drawn.walls if drawn else ())
+        self._lintels = _lintels(drawn.walls if drawn else ())
         self._furniture = drawn.furniture if drawn else ()
 
     def scene(self, pose: Pose, way: np.ndarray, walls: np.ndarray, things: np.ndarray) -> Scene:
@@ -37,6 +45,12 @@ class RiderView:
         left, bottom, right, _ = self._frame
         back = cmath.rect(1, -pose.heading_rad)
         faces = self._faces((self._walls - pose.place) * back, _WALL_M, _WALL)
+        faces += self._faces((self._lintels - pose.place) * back, _WALL_M, _WALL, _DOOR_M)
+        if pose.walker_m is not None:
+            at = (complex(*pose.walker_m) - pose.place) * back
+            figure = [*_FIGURE, *((-across, up) for across, up in reversed(_FIGURE))]
+            corners_up = [(at + 1j * across, up) for across, up in figure]
+            faces.append((abs(at), self._shape(corners_up, "pink")))
         faces += self._faces(_joined(walls), _WALL_M, _WALL)
         faces += self._faces(_joined(things), _THING_M, COLOURS["amber"])
         for outline in self._furniture:
@@ -52,7 +66,9 @@ class RiderView:
         ground = box(*self._frame, _CEILING), box(left, bottom, right, self._y, _FLOOR)
         return *ground, *(each for each in shapes if len(each.points) > 2)
 
-    def _faces(self, edges: np.ndarray, height_m: float, colour: str) -> list[tuple[float, Path]]:
+    def _faces(
+        self, edges: np.ndarray, height_m: float, colour: str, from_m: float = 0.0
+    ) -> list[tuple[float, Path]]:
         starts, ends = edges.T
         is_facing = (starts.conj() * ends).imag < 0
         is_in_view = (np.abs(np.angle(edges)).min(axis=1) < _HALF_FIELD_RAD + 0.5) & is_facing
@@ -65,7 +81,7 @@ class RiderView:
             start, end = (
                 middle + sign * along * (0.5 + 0.006 * abs(middle) / abs(along)) for sign in (-1, 1)
             )
-            corners = [(start, 0.0), (end, 0.0), (end, height_m), (start, height_m)]
+            corners = [(start, from_m), (end, from_m), (end, height_m), (start, height_m)]
             faces.append((abs(middle), self._shape(corners, shade)))
         return faces
 
@@ -119,6 +135,20 @@ def _pieces(outlines: tuple[Outline, ...]) -> np.ndarray:
         for pair in pairwise(np.linspace(start, end, math.ceil(abs(end - start) / _PIECE_M) + 1))
     ]
     return np.array(pieces, complex).reshape(-1, 2)
+
+
+def _lintels(walls: tuple[Outline, ...]) -> np.ndarray:
+    """Over each gap of a door's width between two walls that are in line."""
+    ends = [(each[n], each[n + 1]) for each in walls[:_MOST_WALLS] for n in (-1, 1)]
+    lintels = []
+    for (a, b), (c, d) in combinations(ends, 2):
+        is_in_line = abs((b - a) + (d - c)) < 1e-6 and abs(((d - a) / (b - a)).real) < 1e-6
+        if (
+            is_in_line
+            and _DOOR_WIDTHS_M[0] < -((d - a) / (b - a)).imag * abs(b - a) < _DOOR_WIDTHS_M[1]
+        ):
+            lintels += (a, d), (c, b)
+    return np.array(lintels, complex).reshape(-1, 2)
 
 
 def _joined(echoes: np.ndarray) -> np.ndarray:

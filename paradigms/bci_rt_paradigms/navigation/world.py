@@ -98,7 +98,7 @@ def _thing(middle: complex, play: complex, chance: random.Random) -> Outline:
 
 
 def _cast(edges: np.ndarray) -> np.ndarray:
-    """How far each beam from the origin goes. An edge is tried only with the beams that cross it."""
+    """How far each beam from the origin goes. An edge is tried only with its own beams."""
     starts, ends = edges.T
     spans = np.angle(ends * starts.conj())
     lowest = (np.angle(starts) + np.minimum(spans, 0)) / (2 * _BEAM_RAD)

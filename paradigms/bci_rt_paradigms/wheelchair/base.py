@@ -95,7 +95,7 @@ class SimulatedBase(Client):
             return self._picture.room(pose, [world.ranges(now, pose.place, self._heading)], "blue")
         picture = self._plan_picture or PlanPicture(world.plan, self._footprint)
         self._plan_picture = picture
-        return *picture.floor, *picture.lacking(world), *picture.chair(pose, "blue")
+        return *picture.floor, *picture.things(world.things), *picture.chair(pose, "blue")
 
     def results(self) -> dict[str, Any]:
         return {"travelled_m": round(self.travelled_m, 2), "collisions": self._n_collisions}
@@ -117,4 +117,6 @@ class SimulatedBase(Client):
 
     def _pose(self, now: float) -> Pose:
         x, y = self._place.real, self._place.imag
-        return Pose(now, x, y, self._heading, self._speed, self._turn, self._n_collisions)
+        walker, motion = self.world.walker, (self._speed, self._turn)
+        walker_m = None if walker is None else (walker.place.real, walker.place.imag)
+        return Pose(now, x, y, self._heading, *motion, self._n_collisions, walker_m)

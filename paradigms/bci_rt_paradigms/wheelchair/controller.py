@@ -111,9 +111,8 @@ class Wheelchair(Client):
             self._take_input(message, now)
         if isinstance(message, Interlocks.listens):
             self._interlock(message, now)
-        elif self._steering and isinstance(message, Command | Erd | ErrP | Goal):
-            if why := self._steering.take(message, not self._doubt(now), now):
-                self._stop(why, now)
+        elif isinstance(message, Command | Erd | ErrP | Goal):
+            self._steer(message, now)
 
     def press(self, key: str, now: float) -> None:
         self._check(now)
@@ -202,6 +201,10 @@ class Wheelchair(Client):
             self._stop(why, now)
         else:
             self._send(Twist(now, steering.motion.speed, steering.motion.turn))
+
+    def _steer(self, message: Message, now: float) -> None:
+        if self._steering and (why := self._steering.take(message, not self._doubt(now), now)):
+            self._stop(why, now)
 
     def _send(self, twist: Twist) -> None:
         self._interlocks.note_sent(twist)

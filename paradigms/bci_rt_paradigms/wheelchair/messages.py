@@ -90,7 +90,10 @@ class Ranges(Message):
 
 @dataclass(frozen=True, slots=True)
 class Pose(Message):
-    """Where the chair's turning point is on the plan. Only a simulation counts `collisions`."""
+    """Where the chair's turning point is on the plan.
+
+    Only a simulation counts `collisions`, and tells where its `walker_m` is, for the picture.
+    """
 
     kind = "pose"
     is_request = True
@@ -100,6 +103,7 @@ class Pose(Message):
     speed_m_s: float = 0.0
     turn_rad_s: float = 0.0
     collisions: int = 0
+    walker_m: tuple[float, float] | None = None
 
     @property
     def place(self) -> complex:
@@ -112,7 +116,11 @@ class Pose(Message):
         if not abs(x_m) + abs(y_m) + abs(heading_rad) + abs(speed) + abs(turn) < 1e8:
             raise ValueError("not a place")
         time, collisions = float(fields.get("time", now)), int(fields.get("collisions", 0))
-        return cls(time, x_m, y_m, heading_rad, speed, turn, collisions)
+        walker_m = None
+        if fields.get("walker_m") is not None:
+            x, y = map(float, fields["walker_m"])
+            walker_m = (x, y) if abs(x) + abs(y) < 1e8 else None
+        return cls(time, x_m, y_m, heading_rad, speed, turn, collisions, walker_m)
 
 
 @dataclass(frozen=True, slots=True)

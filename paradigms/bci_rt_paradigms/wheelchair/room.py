@@ -68,7 +68,7 @@ def sense(place: complex, heading_rad: float, footprint: Footprint) -> tuple[flo
 class Room:
     """The room as a simulated base's world."""
 
-    scan_s = TWIST_S
+    scan_s, walker = TWIST_S, None
     start = complex(*START[:2]), START[2]
 
     def __init__(self, footprint: Footprint) -> None:

@@ -101,10 +101,15 @@ class Sensors:
 
     def lapse(self, now: float) -> str | None:
         """Why nothing may move, if so."""
+        return self._scanner_lapse() or self._sensor_lapse(now)
+
+    def _scanner_lapse(self) -> str | None:
         if (name := self._unplaced) is not None:
             return f"the scanner '{name}' has no place. Give --set scanners={name}=X:Y:DEGREES"
-        if unheard := [name for name in self._mountings if (name or "scanner") not in self.named]:
-            return f"no scans from '{unheard[0]}'"
+        unheard = [name for name in self._mountings if (name or "scanner") not in self.named]
+        return f"no scans from '{unheard[0]}'" if unheard else None
+
+    def _sensor_lapse(self, now: float) -> str | None:
         if not self.named:
             return "no range readings" if self._settings.needs_ranges else None
         if self._are_too_many:
