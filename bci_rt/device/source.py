@@ -3,21 +3,22 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from bci_rt.device.packets import Device, Packets
 from bci_rt.device.reconnection import Reconnection, release
 from bci_rt.device.stamps import SenderStamps
-from bci_rt.device.triggers import TriggerEdges
 from bci_rt.errors import UserError
+from bci_rt.settings import folded
 from bci_rt.stream.caps import CapOptions
 from bci_rt.stream.source import Condition, Reporting, measure_impedance
+from bci_rt.stream.triggers import TriggerEdges
 from bci_rt.stream.types import Block, Gap, Item, StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock
 
-FLUSH_AFTER_S = 1.0
 _FIRST_SAMPLE_S = 5.0
 
 
@@ -28,6 +29,8 @@ class TimingOptions(CapOptions):
     """The shortest loss that the clock alone is trusted to show."""
     true_rate_hz: float | None = Field(default=None, ge=1, le=100_000)
     """The rate of a device that declares a wrong one."""
+    origin: Annotated[Literal["simulated", "replayed"] | None, BeforeValidator(folded)] = None
+    """Says that the signal is not a person's, where the source cannot know that."""
 
     def applied(self, spec: StreamSpec) -> StreamSpec:
         return replace(super().applied(spec), rate_hz=self.true_rate_hz or spec.rate_hz)
@@ -49,6 +52,7 @@ class DeviceSource:
 
     def __init__(self, connect: Callable[[], Device], options: DeviceOptions | None = None) -> None:
         self._connect, self._options = connect, options or DeviceOptions()
+        self.origin: str | None = self._options.origin
         try:
             device = connect()
         except OSError as error:
@@ -111,8 +115,8 @@ class DeviceSource:
             self._take(packets, now)
         elif now - self._heard_at > self._patience_s:
             self._lose(device, f"it has sent nothing for {self._patience_s:g} s")
-        elif now - self._heard_at > FLUSH_AFTER_S:
-            self._hand_over(self._timeline.flush())
+        else:
+            self._hand_over(self._stamps.note_silence(now - self._heard_at))
 
     def _take(self, packets: Packets, now: float) -> None:
         delay_s = self._options.delay_s

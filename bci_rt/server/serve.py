@@ -25,14 +25,14 @@ from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader, rehearse
 from bci_rt.server.loop import LiveLoop
+from bci_rt.server.marker_streams import listen_for_markers
 from bci_rt.server.opening import opened_source
 from bci_rt.server.requests import connect
 from bci_rt.server.rivals import Rivals, refuse_second_server
 from bci_rt.server.slow_lane import SlowLane
-from bci_rt.stream.source import Listening, Source, origin_of
+from bci_rt.stream.source import Source, origin_of
 from bci_rt.stream.types import StreamSpec
 from bci_rt.transports.lsl_library import lsl_clock, open_to_network
-from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import LINGER_S, RigOutlets
 from bci_rt.transports.mqtt import MqttLink
 from bci_rt.transports.mqtt_address import parse_broker
@@ -59,6 +59,7 @@ def serve(
     started: Callable[[], None] = lambda: None,
     models_folder: str | PathLike[str] | None = None,
     stop_key: bool = False,
+    markers: str | Sequence[str] = (),
 ) -> Status:
     """Acquire, decode and publish until the source ends or `stop` is set. Gives the last status.
 
@@ -66,9 +67,11 @@ def serve(
     `channels` replaces its own channel names. `record` is a new XDF file, or a folder for one.
     `started` is called once all is set up. `load_model` reads only from `models_folder`: by default
     that of the first model's file, or else `models`. With `stop_key`, the space bar in the terminal
-    stops the rig's chair.
+    stops the rig's chair. `markers` names LSL marker streams to take, besides the rig's and the
+    source's own.
     """
     check_rig(rig)
+    markers = [markers] if isinstance(markers, str) else list(markers)
     broker = parse_broker(mqtt)
     if lsl_network:
         open_to_network()
@@ -99,8 +102,7 @@ def serve(
                 rig, stream, engine.classes, engine.bands, kinds, origin_of(opened)
             )
             stack.callback(outlets.close)
-            if not isinstance(opened, Listening) or f"{rig}.markers" not in opened.marker_streams:
-                stack.callback(MarkerListener([f"{rig}.markers"], inbox.from_lsl).close)
+            stack.callback(listen_for_markers(opened, rig, markers, inbox.from_lsl).close)
             recorder = None
             if path is not None:
                 told = {
@@ -109,6 +111,7 @@ def serve(
                     "mqtt": mqtt.partition("?")[0],
                     "cap": cap,
                     "channels": channels,
+                    "markers": markers,
                 }
                 run = _describe(rig, engine, told, hashes)
                 recorder = stack.enter_context(closing(Recorder(path, run, lsl_clock())))

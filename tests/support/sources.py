@@ -23,9 +23,11 @@ DEVICES = {
 
 
 @contextmanager
-def emulated(device, file=None, cap="dry8"):
+def emulated(device, file=None, cap="dry8", habits=False):
     """A running emulator, and the source text that reaches it."""
     with load_plugin("emulator", DEVICES[device][0])(file, cap) as emulator:
+        if habits:
+            emulator.take_up_habits()
         text = emulator.source
         if device == "brainflow":
             text = f"brainflow:cyton?serial_port={emulator.port}&cap={cap}"
@@ -33,9 +35,9 @@ def emulated(device, file=None, cap="dry8"):
 
 
 @contextmanager
-def opened(device, file=None, cap="dry8", options=""):
+def opened(device, file=None, cap="dry8", options="", habits=False):
     with (
-        emulated(device, file, cap) as (emulator, text),
+        emulated(device, file, cap, habits) as (emulator, text),
         closing(bci_rt.open_source(text + options)) as source,
     ):
         yield emulator, source
@@ -113,6 +115,10 @@ class Scripted:
 
 
 def xdf_streams(path):
-    """What pyxdf reads with its defaults, by the last part of each stream's name."""
-    streams, header = pyxdf.load_xdf(path)
+    """What pyxdf reads, by the last part of each stream's name. Messages come as their JSON."""
+    streams, header = pyxdf.load_xdf(path, dejitter_timestamps=False)
+    for each in streams:
+        if (each["info"]["type"], each["info"]["channel_format"]) == (["Messages"], ["int32"]):
+            lines = each["time_series"].tobytes().splitlines()
+            each["time_series"] = [[line.decode().rstrip()] for line in lines]
     return {each["info"]["name"][0].rpartition(".")[2]: each for each in streams}, header
