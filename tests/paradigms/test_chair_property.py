@@ -1,15 +1,21 @@
 """No motion without an arming after the last stop, fresh good EEG from one server, and one
-controller: whatever comes, in whatever order."""
+controller: whatever comes, in whatever order. With choices it also needs a fresh pose, and a goal
+from after that arming."""
 
+import cmath
 import math
+from pathlib import Path
 
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from bci_rt.messages import Blink, Command, Control, ErrP, MarkerMessage, Status, Stop
+from bci_rt_paradigms import navigation
 from bci_rt_paradigms.client.machine import Deafness
-from bci_rt_paradigms.wheelchair.messages import Button, ChairState, Ranges, Twist
+from bci_rt_paradigms.menu.messages import Goal, MenuState
+from bci_rt_paradigms.ros.messages import StackCancel, StackGoal, StackTwist
+from bci_rt_paradigms.wheelchair.messages import Button, ChairState, Pose, Ranges, Twist
 from support.chair import EVERY_ACTION, program, status
 from support.stepping import STEP_S, decision, made
 
@@ -70,9 +76,14 @@ class Safety(RuleBasedStateMachine):
             if self.sensor_works and not step % 8:
                 self.give(Ranges(self.now, (0.0, 3.1), (math.inf, math.inf), "sonar"))
                 self.sensor_at = max(self.now, self.sensor_at or self.now)
+            if not step % 8:
+                self.more_from_the_base()
             self.expire()
             self.chair.advance(self.now)
             self.check()
+
+    def more_from_the_base(self):
+        """Free-running steering needs nothing more."""
 
     @rule(wait_s=st.sampled_from([0.2, 2.2]), by_key=st.booleans())
     def recover_and_arm(self, wait_s, by_key):
@@ -134,6 +145,13 @@ class Safety(RuleBasedStateMachine):
         )
         if kind != "cue" or self.origin == "live":
             self.bar(0.99)
+
+    @rule(by_marker=st.booleans())
+    def offer(self, by_marker):
+        now = self.now
+        self.give(MarkerMessage(now, "offer/1/yes") if by_marker else MenuState(now, "?", ("yes",)))
+        if "steering" not in self.chair_settings:
+            self.bar(7.9)
 
     @rule(label=st.sampled_from(["left", "right", "feet", "tongue", "a", "b", "x"]))
     def command(self, label):
@@ -197,12 +215,142 @@ class Safety(RuleBasedStateMachine):
                 assert self.is_licensed
                 assert -0.2 - 1e-9 <= twist.speed_m_s <= 0.5 + 1e-9
                 assert abs(twist.turn_rad_s) <= 0.6 + 1e-9
-                assert abs(twist.speed_m_s - self.last.speed_m_s) <= 0.025 + 1e-9
-                assert abs(twist.turn_rad_s - self.last.turn_rad_s) <= 0.1 + 1e-9
+                self.check_motion(twist)
             self.last = twist
         assert self.now - self.last.time < 0.05 + 2 * STEP_S
         assert self.is_licensed or (self.last.speed_m_s, self.last.turn_rad_s) == (0, 0)
 
+    def check_motion(self, twist):
+        assert abs(twist.speed_m_s - self.last.speed_m_s) <= 0.025 + 1e-9
+        assert abs(twist.turn_rad_s - self.last.turn_rad_s) <= 0.1 + 1e-9
+
+
+class SafetyWithChoices(Safety):
+    """A base at the flat's front door, which goes where it is told."""
+
+    chair_settings = Safety.chair_settings | {
+        "steering": "choices",
+        "plan": str(Path(navigation.__file__).with_name("flat.toml")),
+        "set_off_s": 0,
+    }
+    wishes = "kitchen", "STUDY", "the moon"
+
+    def __init__(self):
+        super().__init__()
+        self.place, self.heading, self.pose_at, self.pose_age_s = 1 + 4.1j, 0.0, -math.inf, 0.0
+        self.has_goal, self.goal_ids, self.question = False, set(), None
+        self.is_walled, self.wall_at = False, -math.inf
+
+    def more_from_the_base(self):
+        self.heading += self.last.turn_rad_s / 16
+        self.place += cmath.rect(self.last.speed_m_s / 16, self.heading)
+        if (age_s := self.pose_age_s) is not None:
+            self.give(Pose(self.now - age_s, self.place.real, self.place.imag, self.heading))
+            self.pose_at = max(self.pose_at, self.now if age_s == 0 else -math.inf)
+        self.give(Ranges(self.now, (0.0, 3.1), (0.09 if self.is_walled else 9.0, 9.0), "laser", 0))
+        self.wall_at = self.now if self.is_walled else self.wall_at
+
+    def is_fit(self):
+        return super().is_fit() and self.now - self.pose_at <= 0.5
+
+    def expire(self):
+        super().expire()
+        self.has_goal &= self.is_licensed
+
+    @rule(age_s=st.sampled_from([0.0] * 5 + [None, 0.7, -3.0]))
+    def localise(self, age_s):
+        self.pose_age_s = age_s
+
+    @rule(is_walled=st.sampled_from([False, False, True]))
+    def wall(self, is_walled):
+        self.is_walled = is_walled
+
+    @rule(
+        which=st.integers(0, 2),
+        age_s=st.sampled_from([0, 0, 0, 0.4, 9, -9]),
+        name=st.sampled_from([None, None, "x", "y"]),
+        question=st.sampled_from([None, None, "open", "another"]),
+    )
+    def goal(self, which, age_s, name, question):
+        wish = self.wishes[which]
+        if question == "open" and self.question:
+            wish, question = self.question.options[0], self.question.id
+        self.give(goal := Goal(self.now - age_s, wish, name, question))
+        is_new = name not in self.goal_ids and 0 <= age_s <= 1 and goal.time > self.stopped_at
+        if is_new and wish != "the moon" and question not in ("open", "another"):
+            self.has_goal = self.is_licensed
+        self.goal_ids |= {name} - {None}
+
+    @rule(is_rearmed=st.booleans())
+    def set_off(self, is_rearmed):
+        """Without this, few runs would move at all."""
+        if is_rearmed:
+            self.recover_and_arm(0.2, False)
+        self.goal(0, 0, None, None)
+        self.decide("ok", 0.0, 0.7)
+
+    @rule()
+    def halt(self):
+        self.key("h")
+        self.has_goal = False
+
+    def check(self):
+        for state in (each for each in self.chair.outbox if isinstance(each, ChairState)):
+            self.question = state.question
+            assert state.armed or (state.journey, state.destination) == ("idle", None)
+        super().check()
+
+    def may_speed_up(self):
+        return self.has_goal
+
+    def check_motion(self, twist):
+        """Only an obstacle makes it brake harder than its ramp."""
+        for now, before, most in (
+            (twist.speed_m_s, self.last.speed_m_s, 0.025),
+            (twist.turn_rad_s, self.last.turn_rad_s, 0.1),
+        ):
+            assert abs(now) <= abs(before) + most * self.may_speed_up() + 1e-9
+        assert twist.speed_m_s <= 0 or not 0 <= self.now - self.wall_at < 0.25
+
+
+class SafetyWithoutAMap(SafetyWithChoices):
+    chair_settings = SafetyWithChoices.chair_settings | {"plan": "none", "needs_ranges": True}
+    wishes = "straight on", "LEFT", "the moon"
+
+
+class SafetyWithAStack(SafetyWithChoices):
+    """The stack asks for what it likes, whether or not it has a goal."""
+
+    chair_settings = SafetyWithChoices.chair_settings | {"navigation": "stack"}
+
+    def __init__(self):
+        super().__init__()
+        self.wanted, self.wanted_at, self.stack_has_goal = (3.0, 0.0), -math.inf, False
+
+    @rule(wanted=st.sampled_from([None, (0.0, 0.0), (0.3, 0.2), (9.0, -7.0), (-2.0, 0.0)]))
+    def stack(self, wanted):
+        self.wanted = wanted
+
+    def more_from_the_base(self):
+        super().more_from_the_base()
+        if self.wanted is not None:
+            self.give(StackTwist(self.now, *self.wanted))
+            self.wanted_at = max(self.now, self.wanted_at)
+
+    def may_speed_up(self):
+        return self.has_goal and self.now - self.wanted_at <= 0.3
+
+    def check(self):
+        for message in self.chair.outbox:
+            if isinstance(message, StackGoal | StackCancel):
+                self.stack_has_goal = isinstance(message, StackGoal)
+        assert self.has_goal or not self.stack_has_goal
+        super().check()
+
 
 TestSafety = Safety.TestCase
 TestSafety.settings = settings(max_examples=200, stateful_step_count=30)
+TestChoices, TestWithoutAMap = SafetyWithChoices.TestCase, SafetyWithoutAMap.TestCase
+TestAStack = SafetyWithAStack.TestCase
+TestChoices.settings = TestWithoutAMap.settings = settings(max_examples=30, stateful_step_count=30)
+TestAStack.settings = settings(max_examples=80, stateful_step_count=30)

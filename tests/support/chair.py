@@ -4,7 +4,7 @@ import math
 
 from bci_rt.messages import Command, Control, Status
 from bci_rt_paradigms.menu.messages import Goal
-from bci_rt_paradigms.wheelchair.messages import ChairState, Ranges, Twist
+from bci_rt_paradigms.wheelchair.messages import Button, ChairState, Ranges, Twist
 from support.stepping import STEP_S, Stepper, decision, made
 
 EVERY_ACTION = "left=left,right=right,feet=forward,tongue=back,a=halt,b=stop"
@@ -19,13 +19,15 @@ class Drive(Stepper):
     def __init__(self, base=None, kind=None, **chair):
         usual = {"needs_ranges": bool(base), "map": EVERY_ACTION}
         super().__init__(made("wheelchair", **usual | chair | ({"base": kind} if kind else {})))
-        self.sensors = []
+        self.sensors, self.has_button = [], False
         self.base, self.n_commands, self._n_passed = base and Stepper(base), 0, 0
 
     def go(self, duration_s, quality="ok", age_s=0.0):
         def each_step(now):
             if quality and not round(now / STEP_S) % 8:
                 self.take(decision(now - age_s, quality))
+                if self.has_button:
+                    self.take(Button(now, pressed=False))
                 for fields in self.sensors:
                     self.take(Ranges.read(fields, now))
             if self.base:

@@ -64,10 +64,9 @@ class Explorer(Pilot):
         off_rad, run_m = self._best(points, course_rad)
         along = points * cmath.rect(1, -course_rad)
         junction_m = self._junction_m(along, _SAME_JUNCTION_M - abs(pose.place - self._from))
-        if junction_m <= _THERE_M:
-            return self._asking(along)
-        if run_m - self._circle_m <= _THERE_M:
-            ways = [each for each in self._ways(points) if each != _ROUND]
+        if min(junction_m, run_m - self._circle_m) <= _THERE_M:
+            # With only one way on, there is nothing to ask.
+            ways = self._ways(points)[:-1]
             if len(ways) != 1 or self._n_bends >= _MOST_BENDS:
                 return self._asking(points)
             self._wish, self._n_bends = ways[0], self._n_bends + 1

@@ -24,8 +24,8 @@ from bci_rt_paradigms.wheelchair.motion import Motion, towards
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 
 _STANDING_M_S, _STANDING_RAD_S = 0.06, 0.15
-# It asks if it has got nowhere for this long, and in any case after the longest time.
-_NOWHERE_M, _NOWHERE_S, _LONGEST_S = 0.5, 30.0, 600.0
+# It asks if it has got nowhere new for this long, and in any case after the longest time.
+_NOWHERE_M, _NOWHERE_S, _LONGEST_S = 0.5, 40.0, 600.0
 # A pose that stays the same while the chair should have moved this far is not being measured.
 _UNFELT_M, _UNFELT_RAD = 0.5, 1.0
 
@@ -51,7 +51,7 @@ class Journey:
         self.destination: str | None = None
         self.question: Question | None = None
         self._set_off_at = self._moved_at = self._held_at = math.inf
-        self._anchor, self._is_barred = 0j, False
+        self._visited, self._is_barred = [0j], False
         self._felt, self._unfelt = (0j, 0.0), 0.0
 
     @property
@@ -139,7 +139,7 @@ class Journey:
         self.destination = self.destination if is_resumed and self.destination else chosen
         self._pilot.begin(self.destination, pose, is_resumed)
         self._set_off_at = self._moved_at = now + self._settings.set_off_s
-        self._anchor, self._held_at, self._is_barred = pose.place, math.inf, False
+        self._visited, self._held_at, self._is_barred = [pose.place], math.inf, False
         self._counts["journeys"] += not is_answer
         self._client.say(f"going: {self.destination}", "blue")
 
@@ -179,8 +179,9 @@ class Journey:
             self._held_at = math.inf
         elif self.motion.is_blocked:
             self._held_at = min(self._held_at, now)
-        if abs(pose.place - self._anchor) > _NOWHERE_M:
-            self._anchor, self._moved_at = pose.place, now
+        if all(abs(pose.place - each) > _NOWHERE_M for each in reversed(self._visited)):
+            self._visited.append(pose.place)
+            self._moved_at = now
         return (
             now - self._held_at > self._settings.patience_s
             or now - self._moved_at > _NOWHERE_S + self._settings.patience_s

@@ -49,7 +49,7 @@ class JourneyPicture:
         pose, way, plan = self._navigator.pose, self._navigator.pilot.way, self._plan
         if pose is not None:
             plan.follow(pose)
-        marks = plan.destinations(state.destination, menu.offered if menu else None)
+        marks = plan.destinations(state.destination, menu.offered if menu else None, pose)
         fixed = *plan.floor, *plan.way(way), *marks, *self._card(state, way)
         if pose is None:
             return *fixed, box(*_VIEW, "panel")

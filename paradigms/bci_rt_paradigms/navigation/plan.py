@@ -1,7 +1,8 @@
 """A floor plan with named destinations. Places are complex numbers, in metres."""
 
+import cmath
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -59,7 +60,7 @@ class Plan:
     walls: tuple[Outline, ...] = ()
     furniture: tuple[Outline, ...] = ()
     image: Image | None = None
-    frame: str = field(default="map")
+    frame: str = "map"
 
     @property
     def has_map(self) -> bool:
@@ -73,21 +74,40 @@ class Plan:
     @cached_property
     def bounds(self) -> tuple[complex, complex]:
         """The lower left and the upper right corner."""
-        places = np.append(self.edges, [each.place for each in self.destinations.values()])
-        x, y = places.real, places.imag
+        x, y = self._extent.real, self._extent.imag
         return complex(x.min(), y.min()), complex(x.max(), y.max())
 
+    @cached_property
+    def grain(self) -> complex:
+        """The direction of most walls. The grid lies along it, so doors are met squarely."""
+        from scipy.ndimage import gaussian_filter
+
+        ways = np.diff(edges_of(self.walls)).ravel()
+        if (image := self.image) is not None:
+            free, blur = image.is_free.astype(np.float32), max(2.0, 0.1 / image.cell_m)
+            x, y = (gaussian_filter(free, blur, order) for order in ((1, 0), (0, 1)))
+            slopes = (x + 1j * y)[np.hypot(x, y) > 1e-3] * cmath.rect(image.cell_m, image.angle_rad)
+            ways = np.append(ways, slopes)
+        votes = np.sum(np.abs(ways) * np.exp(4j * np.angle(ways)))
+        return cmath.rect(1, round(cmath.phase(votes) / 4, 3))
+
+    @cached_property
+    def _grid(self) -> tuple[complex, complex]:
+        """Along the grain: the grid's first corner, and its size."""
+        x, y = (self._extent / self.grain).real, (self._extent / self.grain).imag
+        border = _BORDER_M * (1 + 1j)
+        return complex(x.min(), y.min()) - border, complex(np.ptp(x), np.ptp(y)) + 2 * border
+
     @property
-    def origin(self) -> complex:
-        """The middle of the grid's first cell."""
-        return self.bounds[0] - (_BORDER_M - CELL_M / 2) * (1 + 1j)
+    def _extent(self) -> np.ndarray:
+        return np.append(self.edges, [each.place for each in self.destinations.values()])
 
     @cached_property
     def clearance_m(self) -> np.ndarray:
-        """From each cell, by x and then y, to the nearest thing on the plan."""
-        size = self.bounds[1] - self.bounds[0] + 2 * _BORDER_M * (1 + 1j)
+        """From each cell of the grid to the nearest thing on the plan."""
+        size = self._grid[1]
         x, y = (np.arange(math.ceil(side / CELL_M)) for side in (size.real, size.imag))
-        places = self.origin + CELL_M * (x[:, np.newaxis] + 1j * y)
+        places = self.places_of(x[:, np.newaxis] + 1j * y)
         is_free = np.ones(places.shape, bool)
         if self.image is not None:
             is_free = self.image.is_free_at(places)
@@ -99,9 +119,12 @@ class Plan:
             is_free[near] &= ~is_inside(outline, places[near])
         return distances_m(is_free)
 
+    def places_of(self, cells: np.ndarray) -> np.ndarray:
+        return np.asarray((self._grid[0] + CELL_M * (cells + 0.5 + 0.5j)) * self.grain)
+
     def cells_of(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        cells = (places - self.origin) / CELL_M
-        return np.rint(cells.real).astype(int), np.rint(cells.imag).astype(int)
+        cells = (places / self.grain - self._grid[0]) / CELL_M
+        return np.floor(cells.real).astype(int), np.floor(cells.imag).astype(int)
 
     def clearance_at(self, places: np.ndarray) -> np.ndarray:
         grid = self.clearance_m

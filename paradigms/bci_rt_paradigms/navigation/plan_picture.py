@@ -13,7 +13,7 @@ from bci_rt_paradigms.wheelchair.messages import Pose
 Frame = tuple[float, float, float, float]
 _WHOLE: Frame = -1.3, -0.92, 1.3, 0.92
 _NOSE = ((0.85, 0), (-0.45, 0.55), (-0.15, 0), (-0.45, -0.55))
-_MOST_STRIPS = 160
+_MOST_STRIPS, _COVERED_M = 160, 0.4
 _UNMAPPED_HALF_M = 6 + 4j
 
 
@@ -47,10 +47,11 @@ class PlanPicture:
         (x, y), (left, bottom, right, top) = self.point(place), self._frame
         return left <= x <= right and bottom <= y <= top
 
-    def destinations(self, chosen: str | None, offered: str | None) -> Scene:
+    def destinations(self, chosen: str | None, offered: str | None, pose: Pose | None) -> Scene:
         shapes: list[Disc | Text] = []
         for name, each in self._plan.destinations.items() if self._plan else ():
-            if self.shows(each.place):
+            is_covered = pose is not None and abs(pose.place - each.place) < _COVERED_M
+            if self.shows(each.place) and not is_covered:
                 x, y = self.point(each.place)
                 is_offered = name.casefold() == (offered or "").casefold()
                 colour = "blue" if name == chosen else "ink" if is_offered else "dim"

@@ -27,7 +27,7 @@ _BAND_M, _STAGE_M, _NEAR_ENOUGH_M, _ESCAPE_M = 0.7, 18.0, 0.5, 0.6
 # Costs are in metres of driving on an open floor.
 _TURN_COST, _BACK_COST, _MISS_COST = 1.0, 6.0, 12.0
 _COMFORT_M, _TIGHT_COST = 0.35, 6.0
-_INSET_M = 0.1
+_INSET_M, _TOO_THICK_M, _SQUEEZE_COST = 0.1, 0.05, 60.0
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,17 @@ class Route:
 
 
 class Planner:
-    """No route comes nearer than `margin_m` to anything, unless it starts nearer."""
+    """A route keeps `margin_m` from everything, unless it starts nearer.
+
+    A scanned map has its walls too thick, so where there is no other way, a route may come nearer
+    to what is on the plan. The range sensors then decide whether the chair fits.
+    """
 
     def __init__(self, plan: Plan, footprint: Footprint, margin_m: float) -> None:
-        self._plan, self._footprint, self._margin_m = plan, footprint, margin_m
+        self._plan, self._footprint, self._margin_m = plan, footprint, margin_m - _TOO_THICK_M
         self._narrowest_m = min(footprint.width_m / 2, footprint.front_m, footprint.rear_m)
         # Small enough that no step from block to block jumps a wall.
-        self._block = _FINE * int(np.clip(0.6 * (self._narrowest_m + margin_m) / 0.05, 1, 4))
+        self._block = _FINE * int(np.clip(0.6 * (self._narrowest_m + self._margin_m) / 0.05, 1, 4))
         self._discs = _discs(footprint)
         self._mapped_blocks = self._blocks(plan.clearance_m)
 
@@ -85,35 +89,41 @@ class Planner:
         cells = self._band(grid, way[:n_near])
         gaps_m, turn_gaps_m = self._gaps(grid, cells)
         yield
-        places = self._plan.origin + CELL_M * cells
+        places, grain_rad = self._plan.places_of(cells), cmath.phase(self._plan.grain)
         place, heading_rad = where()
         if not len(cells) or np.abs(places - place).min() > 2 * _FINE * CELL_M:
             return None
         first = int(np.abs(places - place).argmin())
-        facing = int(np.cos(_HEADINGS_RAD - heading_rad).argmax())
+        facing = int(np.cos(_HEADINGS_RAD + grain_rad - heading_rad).argmax())
         least_m = min(self._margin_m, gaps_m[first, facing] - CELL_M / 2)
         needed_m = np.where(np.abs(places - place) < _ESCAPE_M, least_m, self._margin_m)
-        graph = _lattice(cells, gaps_m, turn_gaps_m, needed_m[:, np.newaxis], may_reverse)
+        move_costs, turn_costs = (self._costs(each, needed_m) for each in (gaps_m, turn_gaps_m))
+        graph = _lattice(cells, move_costs, turn_costs, may_reverse)
         costs, before = dijkstra(
             graph, indices=first * len(_STEPS) + facing, return_predecessors=True
         )
-        total = costs + _miss_costs(places, goal).ravel()
+        total = costs + _miss_costs(places, goal, grain_rad).ravel()
         if not np.isfinite(total.min()):
             return None
         at, facings = np.divmod(_traced(before, int(total.argmin())), len(_STEPS))
-        headings_rad = np.unwrap(np.append(heading_rad, _HEADINGS_RAD[facings]))[1:]
+        headings_rad = np.unwrap(np.append(heading_rad, _HEADINGS_RAD[facings] + grain_rad))[1:]
         return Route(places[at], headings_rad, gaps_m[at, facings], way[n_near:])
+
+    def _costs(self, gaps_m: np.ndarray, needed_m: np.ndarray) -> np.ndarray:
+        squeezed = np.clip(1 - (gaps_m - self._margin_m) / _TOO_THICK_M, 0, 2)
+        costs = _tightness(gaps_m) + _SQUEEZE_COST * squeezed
+        return np.where(gaps_m >= needed_m[:, np.newaxis], costs, np.inf)
 
     def _with(self, things: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         grid, blocks, size = self._plan.clearance_m.copy(), self._mapped_blocks.copy(), self._block
-        x, y = self._plan.cells_of(things)
+        x, y = np.clip(self._plan.cells_of(things), 0, np.array(grid.shape)[:, np.newaxis] - 1)
         reach = math.ceil((self._narrowest_m + _COMFORT_M) / CELL_M)
         left, bottom = (max(0, each.min() - reach) // size * size for each in (x, y))
         right, top = (((each.max() + reach) // size + 1) * size for each in (x, y))
         near = grid[left:right, bottom:top]
         is_free = np.ones(near.shape, bool)
         is_free[x - left, y - bottom] = False
-        np.minimum(near, distances_m(is_free), out=near)
+        np.minimum(near, distances_m(is_free) - _TOO_THICK_M, out=near)
         blocks[left // size : right // size, bottom // size : top // size] = self._blocks(near)
         return grid, blocks
 
@@ -128,7 +138,7 @@ class Planner:
         if not len(x):
             return None
         cells, side_m = x + 1j * y, self._block * CELL_M
-        places = self._plan.origin + side_m * (cells + 0.5 + 0.5j)
+        places = self._plan.places_of(self._block * (cells + 0.5 + 0.5j))
         targets = _neighbours(cells, _NEIGHBOURS)
         weights = _tightness(blocks[x, y] - self._narrowest_m)[targets] * np.abs(_NEIGHBOURS)
         graph = _graph(targets, side_m * weights, targets >= 0)
@@ -210,19 +220,16 @@ def _neighbours(cells: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 def _lattice(
     cells: np.ndarray,
-    gaps_m: np.ndarray,
-    turn_gaps_m: np.ndarray,
-    needed_m: np.ndarray,
+    move_costs: np.ndarray,
+    turn_costs: np.ndarray,
     may_reverse: bool,
 ) -> "csr_array[np.float64]":
     """From each cell and heading it can go ahead, go back, turn left and turn right."""
     count = len(_STEPS)
-    nodes = np.arange(gaps_m.size).reshape(gaps_m.shape)
+    nodes = np.arange(move_costs.size).reshape(move_costs.shape)
     ahead, back = (_neighbours(cells / _FINE, sign * _STEPS) for sign in (1, -1))
-    move_costs = np.where(gaps_m >= needed_m, _tightness(gaps_m), np.inf)
     move_costs = (move_costs * np.abs(_STEPS) * _FINE * CELL_M).ravel()
-    turn_costs = np.where(turn_gaps_m >= needed_m, _tightness(turn_gaps_m), np.inf)
-    turn_costs *= _TURN_COST * _TURNS_RAD
+    turn_costs = turn_costs * _TURN_COST * _TURNS_RAD
     targets = [each * count + np.arange(count) for each in (ahead, back)]
     weights = [move_costs[targets[0]], move_costs[targets[1]] * _BACK_COST]
     weights[1][:] = weights[1] if may_reverse else np.inf
@@ -240,12 +247,12 @@ def _graph(
     return csr_array(edges, shape=(len(targets), len(targets)))
 
 
-def _miss_costs(places: np.ndarray, goal: Destination) -> np.ndarray:
+def _miss_costs(places: np.ndarray, goal: Destination, grain_rad: float) -> np.ndarray:
     """By cell and heading. If something stands on the destination, beside it will do."""
     misses_m = np.abs(places - goal.place)[:, np.newaxis]
     askew = np.zeros(len(_STEPS))
     if goal.heading_rad is not None:
-        askew = np.abs(np.angle(_STEPS * cmath.rect(1, -goal.heading_rad)))
+        askew = np.abs(np.angle(_STEPS * cmath.rect(1, grain_rad - goal.heading_rad)))
     return np.where(misses_m < _NEAR_ENOUGH_M, _MISS_COST * (misses_m + askew), np.inf)
 
 

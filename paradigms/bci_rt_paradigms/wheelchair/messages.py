@@ -1,7 +1,7 @@
 """What a controller and a base tell each other. A base need not have the LSL clock."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
 from bci_rt.messages import Message
@@ -157,6 +157,9 @@ class ChairState(Message):
     destinations: tuple[str, ...] = ()
     at: str | None = None
     question: Question | None = None
+
+    def _body(self) -> dict[str, Any]:
+        return asdict(self)
 
 
 @dataclass(frozen=True, slots=True)
