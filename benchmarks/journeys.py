@@ -5,13 +5,16 @@ python benchmarks/journeys.py [SEEDS]
 There is no EEG in it: the goal is given, and each question is answered with "go on" after 10 s.
 """
 
-import itertools
+import random
 import statistics
 import sys
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 
-from bci_rt.messages import Control, Decision
+import networkx
+
+from bci_rt.messages import Control, Decision, Message
 from bci_rt_paradigms.menu.messages import Goal
 from bci_rt_paradigms.navigation.plan_file import FLAT, load_plan
 from bci_rt_paradigms.wheelchair.base import BaseSettings, SimulatedBase
@@ -27,56 +30,67 @@ class Trip:
     is_reached: bool
     time_s: float
     questions: int
-    collisions: int
-    least_clearance_m: float
     cpu_s: float
     longest_turn_s: float
 
 
-def travel(start: str, end: str, seed: int) -> Trip:
-    chair = Wheelchair(ChairSettings(steering="choices", seed=seed))
-    base = SimulatedBase(BaseSettings(**chair.companion_settings, start=start))
-    passed_on, state, asked_at = [], None, None
-    began, longest_s = time.process_time(), 0.0
-    for step in range(round(MOST_S / STEP_S)):
-        now, turn_began = step * STEP_S, time.process_time()
-        messages, passed_on = passed_on, []
-        if not step % 2:
-            messages.append(Decision(now, step, {}, {}, "ok", ()))
-        messages += {4: [Control(now, "arm")], 5: [Goal(now, end)]}.get(step, [])
-        if state is not None and state.question is not None:
-            asked_at = asked_at or now
-            if now - asked_at > ANSWER_S:
-                messages.append(Goal(now, "go on", question=state.question.id))
-                state = asked_at = None
-        for client in (chair, base):
+class Flat:
+    """One chair in one flat. Each journey starts as the last one left it."""
+
+    def __init__(self, seed: int, start: str) -> None:
+        self.chair = Wheelchair(ChairSettings(steering="choices", seed=seed))
+        self.base = SimulatedBase(BaseSettings(**self.chair.companion_settings, start=start))
+        self._n_steps, self._passed_on, self._longest_s = 0, [], 0.0
+        self._state = ChairState(0.0, False, None)
+        while not self._state.armed:
+            self._step(Control(self._now, "arm"))
+
+    @property
+    def _now(self) -> float:
+        return self._n_steps * STEP_S
+
+    def travel(self, end: str) -> Trip:
+        began, cpu_began, n_questions = self._now, time.process_time(), 0
+        self._step(Goal(self._now, end))
+        while self._state.at != end and self._state.armed and self._now - began < MOST_S:
+            self._step()
+            if (question := self._state.question) is not None:
+                n_questions += 1
+                for _ in range(round(ANSWER_S / STEP_S)):
+                    self._step()
+                self._step(Goal(self._now, "go on", question=question.id))
+        cpu_s = time.process_time() - cpu_began
+        return Trip(self._state.at == end, self._now - began, n_questions, cpu_s, self._longest_s)
+
+    def _step(self, *more: Message) -> None:
+        now, began = self._now, time.process_time()
+        messages, self._passed_on = [*self._passed_on, *more], []
+        if not self._n_steps % 2:
+            messages.append(Decision(now, self._n_steps, {}, {}, "ok", ()))
+        for client in (self.chair, self.base):
             for message in messages:
                 if isinstance(message, client.listens):
                     client.take(message, now)
             client.advance(now)
-            passed_on, client.outbox = passed_on + client.outbox, []
-        longest_s = max(longest_s, time.process_time() - turn_began)
-        state = next((each for each in passed_on if isinstance(each, ChairState)), state)
-        if state is not None and (state.at == end or (step > 16 and not state.armed)):
-            break
-    return Trip(
-        state is not None and state.at == end,
-        now,
-        chair.results()["questions"],
-        base.results()["collisions"],
-        base.least_clearance_m,
-        time.process_time() - began,
-        longest_s,
-    )
+            self._passed_on, client.outbox = self._passed_on + client.outbox, []
+        self._n_steps += 1
+        self._longest_s = max(self._longest_s, time.process_time() - began)
+        self._state = next((m for m in self._passed_on if isinstance(m, ChairState)), self._state)
+
+
+def tour(names: list[str], seed: int) -> list[tuple[str, str]]:
+    """Every ordered pair once, each starting where the last has ended."""
+    shuffled = random.Random(seed).sample(names, len(names))
+    return list(networkx.eulerian_circuit(networkx.complete_graph(shuffled, networkx.DiGraph)))
 
 
 def main(n_seeds: int) -> None:
-    names = list(load_plan(FLAT).destinations)
-    pairs = list(itertools.permutations(names, 2))
-    trips = {
-        pair: [travel(*pair, seed * len(pairs) + n) for seed in range(n_seeds)]
-        for n, pair in enumerate(pairs)
-    }
+    names, trips, bases = list(load_plan(FLAT).destinations), defaultdict(list), []
+    for seed in range(n_seeds):
+        pairs = tour(names, seed)
+        bases.append((flat := Flat(seed, pairs[0][0])).base)
+        for start, end in pairs:
+            trips[start, end].append(flat.travel(end))
     print(f"| Median seconds from | {' | '.join(names)} |\n|---|{'---|' * len(names)}")
     for start in names:
         times = (
@@ -89,8 +103,8 @@ def main(n_seeds: int) -> None:
     every = [each for some in trips.values() for each in some]
     times_s = [each.time_s for each in every]
     print(f"\nreached          {sum(each.is_reached for each in every)} of {len(every)}")
-    print(f"collisions       {sum(each.collisions for each in every)}")
-    print(f"least clearance  {100 * min(each.least_clearance_m for each in every):.1f} cm")
+    print(f"collisions       {sum(each.results()['collisions'] for each in bases)}")
+    print(f"least clearance  {100 * min(each.least_clearance_m for each in bases):.1f} cm")
     print(f"with a question  {sum(each.questions > 0 for each in every)}")
     print(f"time             median {statistics.median(times_s):.0f} s, most {max(times_s):.0f} s")
     print(

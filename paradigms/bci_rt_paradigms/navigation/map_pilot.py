@@ -33,6 +33,9 @@ _SIGHT_M, _KEEP_OFF_M, _CAREFUL_SPEED = 3.5, 0.3, 0.15
 _LOOK_EVERY_S, _SEARCH_EVERY_S = 0.2, 1.5
 # What was in the same place so many looks ago is worth a way round. The rest is walking by.
 _STILL_LOOKS, _SAME_PLACE_M = 4, 0.08
+# Wedged, it first moves clear in one of these ways, since a route starts on a grid.
+_CLEARING = tuple((speed, turn) for speed in (-0.12, 0.0, 0.12) for turn in (0.0, -0.2, 0.2))
+_CLEARING_S, _MOST_CLEARINGS = 1.5, 3
 _MOST_SEARCHES, _PROGRESS_M = 12, 1.0
 
 
@@ -55,7 +58,8 @@ class MapPilot(Pilot):
         self._look_due = self._search_due = -math.inf
         self._free_m = self._least_left_m = math.inf
         self._looks: deque[np.ndarray] = deque(maxlen=_STILL_LOOKS)
-        self._n_searches, self._is_spoilt = 0, False
+        self._n_searches, self._n_clearings, self._is_spoilt = 0, 0, False
+        self._clearing, self._clearing_until = (0.0, 0.0), -math.inf
 
     @property
     def way(self) -> np.ndarray:
@@ -63,16 +67,20 @@ class MapPilot(Pilot):
 
     def begin(self, destination: str, pose: Pose, is_resumed: bool) -> None:
         self._goal, self._things = self._plan.destinations[destination], np.empty(0, complex)
-        self._least_left_m, self._n_searches = math.inf, 0
+        self._least_left_m, self._n_searches, self._n_clearings = math.inf, 0, 0
         self.end(pose.time)
 
     def end(self, now: float) -> None:
         self._follower, self._search, self.is_held = None, None, False
-        self._look_due = self._search_due = -math.inf
+        self._look_due = self._search_due = self._clearing_until = -math.inf
         self._looks.clear()
 
     def steer(self, now: float, pose: Pose, passage: Passage, is_barred: bool) -> Velocity | Pause:
         self._where = pose.place, pose.heading_rad
+        if is_barred and self._follower is not None and not self.is_held:
+            self._start_clearing(now, passage)
+        if now < self._clearing_until:
+            return self._clearing
         if now >= self._look_due:
             self._look_due = now + _LOOK_EVERY_S
             self._look(passage)
@@ -82,8 +90,11 @@ class MapPilot(Pilot):
                 return BLOCKED
             self._start_search(now, passage, is_barred)
         self._search_on()
-        if (follower := self._follower) is None:
+        if self._follower is None:
             return BLOCKED if self._search is None else (0.0, 0.0)
+        return self._follow(self._follower, now)
+
+    def _follow(self, follower: Follower, now: float) -> Velocity | Pause:
         speed, turn = follower.steer(*self._where)
         if follower.is_done and not len(follower.route.rest):
             return ARRIVED
@@ -98,6 +109,13 @@ class MapPilot(Pilot):
             most = min(_CAREFUL_SPEED, approach_speed(self._free_m - _KEEP_OFF_M, self._settings))
             speed = min(max(speed, -most), most)
         return speed, turn
+
+    def _start_clearing(self, now: float, passage: Passage) -> None:
+        free = [each for each in _CLEARING if any(each) and passage.share(*each) == 1]
+        if free and self._n_clearings < _MOST_CLEARINGS:
+            self.end(now)
+            self._clearing = max(free, key=lambda each: passage.gap_after_m(*each, _CLEARING_S))
+            self._clearing_until, self._n_clearings = now + _CLEARING_S, self._n_clearings + 1
 
     def _look(self, passage: Passage) -> None:
         place, heading_rad = self._where

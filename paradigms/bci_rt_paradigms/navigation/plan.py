@@ -100,7 +100,8 @@ class Plan:
 
     @property
     def _extent(self) -> np.ndarray:
-        return np.append(self.edges, [each.place for each in self.destinations.values()])
+        places = [each.place for each in self.destinations.values()]
+        return np.asarray(np.append(self.edges, places))
 
     @cached_property
     def clearance_m(self) -> np.ndarray:

@@ -27,7 +27,9 @@ _BAND_M, _STAGE_M, _NEAR_ENOUGH_M, _ESCAPE_M = 0.7, 18.0, 0.5, 0.6
 # Costs are in metres of driving on an open floor.
 _TURN_COST, _BACK_COST, _MISS_COST = 1.0, 6.0, 12.0
 _COMFORT_M, _TIGHT_COST = 0.35, 6.0
-_INSET_M, _TOO_THICK_M, _SQUEEZE_COST = 0.1, 0.05, 60.0
+_INSET_M, _TOO_THICK_M, _OFF_GRID_M, _SQUEEZE_COST = 0.1, 0.05, 0.04, 60.0
+# By heading. It may squeeze through only straight along the grid.
+_ASKEW_M = np.where(_STEPS.real * _STEPS.imag == 0, 0.0, _TOO_THICK_M)
 
 
 @dataclass(frozen=True)
@@ -95,24 +97,29 @@ class Planner:
             return None
         first = int(np.abs(places - place).argmin())
         facing = int(np.cos(_HEADINGS_RAD + grain_rad - heading_rad).argmax())
-        least_m = min(self._margin_m, gaps_m[first, facing] - CELL_M / 2)
-        needed_m = np.where(np.abs(places - place) < _ESCAPE_M, least_m, self._margin_m)
-        move_costs, turn_costs = (self._costs(each, needed_m) for each in (gaps_m, turn_gaps_m))
+        is_start = np.abs(places - place)[:, np.newaxis] < _ESCAPE_M
+        least_m = np.where(is_start, gaps_m[first, facing] - CELL_M / 2, np.inf)
+        move_costs = self._costs(gaps_m, np.minimum(least_m, self._margin_m + _ASKEW_M))
+        # It will not stand exactly on the grid, so a tight turn counts as tighter than it is.
+        needed_m = np.minimum(least_m, self._margin_m + _TOO_THICK_M)
+        turn_costs = self._costs(turn_gaps_m - _OFF_GRID_M, needed_m - _OFF_GRID_M)
         graph = _lattice(cells, move_costs, turn_costs, may_reverse)
-        costs, before = dijkstra(
-            graph, indices=first * len(_STEPS) + facing, return_predecessors=True
-        )
+        costs, before = _shortest(graph, first * len(_STEPS) + facing)
         total = costs + _miss_costs(places, goal, grain_rad).ravel()
         if not np.isfinite(total.min()):
             return None
         at, facings = np.divmod(_traced(before, int(total.argmin())), len(_STEPS))
         headings_rad = np.unwrap(np.append(heading_rad, _HEADINGS_RAD[facings] + grain_rad))[1:]
+        if goal.heading_rad is not None and gaps_m[at[-1], facings[-1]] > _COMFORT_M / 2:
+            rest_rad = math.remainder(goal.heading_rad - headings_rad[-1], math.tau)
+            at, facings = np.append(at, at[-1]), np.append(facings, facings[-1])
+            headings_rad = np.append(headings_rad, headings_rad[-1] + rest_rad)
         return Route(places[at], headings_rad, gaps_m[at, facings], way[n_near:])
 
     def _costs(self, gaps_m: np.ndarray, needed_m: np.ndarray) -> np.ndarray:
         squeezed = np.clip(1 - (gaps_m - self._margin_m) / _TOO_THICK_M, 0, 2)
         costs = _tightness(gaps_m) + _SQUEEZE_COST * squeezed
-        return np.where(gaps_m >= needed_m[:, np.newaxis], costs, np.inf)
+        return np.where(gaps_m >= needed_m, costs, np.inf)
 
     def _with(self, things: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         grid, blocks, size = self._plan.clearance_m.copy(), self._mapped_blocks.copy(), self._block
@@ -123,7 +130,7 @@ class Planner:
         near = grid[left:right, bottom:top]
         is_free = np.ones(near.shape, bool)
         is_free[x - left, y - bottom] = False
-        np.minimum(near, distances_m(is_free) - _TOO_THICK_M, out=near)
+        np.minimum(near, distances_m(is_free) - CELL_M, out=near)
         blocks[left // size : right // size, bottom // size : top // size] = self._blocks(near)
         return grid, blocks
 
@@ -143,7 +150,7 @@ class Planner:
         weights = _tightness(blocks[x, y] - self._narrowest_m)[targets] * np.abs(_NEIGHBOURS)
         graph = _graph(targets, side_m * weights, targets >= 0)
         first = int(np.abs(places - start).argmin())
-        costs, before = dijkstra(graph, indices=first, return_predecessors=True)
+        costs, before = _shortest(graph, first)
         misses_m = np.abs(places - end)
         total = np.where(misses_m < _NEAR_ENOUGH_M, costs + _MISS_COST * misses_m, np.inf)
         if not np.isfinite(total.min()):
@@ -245,6 +252,12 @@ def _graph(
     starts = np.append(0, np.cumsum(is_open.sum(axis=1))).astype(np.int32)
     edges = weights[is_open].astype(np.float64), targets[is_open].astype(np.int32), starts
     return csr_array(edges, shape=(len(targets), len(targets)))
+
+
+def _shortest(graph: "csr_array[np.float64]", first: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each node: the cost of reaching it, and the node before it."""
+    costs, before = dijkstra(graph, indices=[first], return_predecessors=True)
+    return costs[0], before[0]
 
 
 def _miss_costs(places: np.ndarray, goal: Destination, grain_rad: float) -> np.ndarray:

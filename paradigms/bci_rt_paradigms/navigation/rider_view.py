@@ -140,7 +140,7 @@ def _pieces(outlines: tuple[Outline, ...]) -> np.ndarray:
 def _lintels(walls: tuple[Outline, ...]) -> np.ndarray:
     """Over each gap of a door's width between two walls that are in line."""
     ends = [(each[n], each[n + 1]) for each in walls[:_MOST_WALLS] for n in (-1, 1)]
-    lintels = []
+    lintels: list[tuple[complex, complex]] = []
     for (a, b), (c, d) in combinations(ends, 2):
         is_in_line = abs((b - a) + (d - c)) < 1e-6 and abs(((d - a) / (b - a)).real) < 1e-6
         if (

@@ -99,8 +99,10 @@ def _thing(middle: complex, play: complex, chance: random.Random) -> Outline:
 
 def _cast(edges: np.ndarray) -> np.ndarray:
     """How far each beam from the origin goes. An edge is tried only with its own beams."""
+    spans = np.angle(edges[:, 1] * edges[:, 0].conj())
+    # One that is seen from its end hides nothing.
+    edges, spans = edges[np.abs(spans) > 1e-6], spans[np.abs(spans) > 1e-6]
     starts, ends = edges.T
-    spans = np.angle(ends * starts.conj())
     lowest = (np.angle(starts) + np.minimum(spans, 0)) / (2 * _BEAM_RAD)
     first = np.ceil(lowest).astype(int)
     counts = np.floor(lowest + np.abs(spans) / (2 * _BEAM_RAD)).astype(int) + 1 - first
@@ -109,7 +111,5 @@ def _cast(edges: np.ndarray) -> np.ndarray:
     across = (ends - starts).conj()
     slants = (_WAYS[beams] * across[which]).imag
     reached_m = np.full(_N_BEAMS, 2 * _FARTHEST_M)
-    is_met = np.abs(slants) > 1e-9
-    hits_m = np.abs((starts * across).imag[which][is_met] / slants[is_met])
-    np.minimum.at(reached_m, beams[is_met], hits_m)
+    np.minimum.at(reached_m, beams, np.abs((starts * across).imag[which] / slants))
     return reached_m

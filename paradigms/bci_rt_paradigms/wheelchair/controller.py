@@ -64,7 +64,9 @@ class Wheelchair(Client):
         takes_choices = settings.steering == "choices"
         self._interlocks = Interlocks(self._identity, settings.timeout_s, takes_choices)
         self._navigator = Navigator(settings, self._identity["id"][:6]) if takes_choices else None
-        self._journey_picture = self._navigator and JourneyPicture(settings, self._navigator)
+        self._journey_picture = (
+            JourneyPicture(settings, self._navigator) if self._navigator else None
+        )
         self._sensors, self._arming = Sensors(settings), Arming()
         self._steering: Steering | Journey | None = None
         self._briefing: Briefing | None = None
