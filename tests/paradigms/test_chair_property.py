@@ -19,6 +19,8 @@ from bci_rt_paradigms.wheelchair.messages import Button, ChairState, Pose, Range
 from support.chair import EVERY_ACTION, program, status
 from support.stepping import STEP_S, decision, made
 
+MISHAPS = None, "halt", "no pose", "wall", "silence"
+
 
 class Safety(RuleBasedStateMachine):
     """The chair moves only on a licence that this much simpler model grants too."""
@@ -281,13 +283,29 @@ class SafetyWithChoices(Safety):
             self.has_goal = self.is_licensed
         self.goal_ids |= {name} - {None}
 
-    @rule(is_rearmed=st.booleans())
-    def set_off(self, is_rearmed):
-        """Without this, few runs would move at all."""
-        if is_rearmed:
-            self.recover_and_arm(0.2, False)
+    @initialize(
+        is_armed=st.booleans(),
+        origin=st.sampled_from(["live", "live", "replayed"]),
+        then=st.sampled_from(MISHAPS),
+    )
+    def start(self, is_armed, origin, then):
+        super().start(is_armed, origin)
+        if is_armed:
+            self.set_off(then)
+
+    @rule(then=st.sampled_from(MISHAPS))
+    def set_off(self, then):
+        """Without this, few runs would move at all, and fewer would meet a fault on the way."""
+        self.pose_age_s, self.is_walled, self.wanted = 0.0, False, (3.0, 0.1)
+        self.subscription(False)
+        self.recover_and_arm(0.2, False)
         self.goal(0, 0, None, None)
         self.decide("ok", 0.0, 0.7)
+        if then == "halt":
+            self.halt()
+        self.pose_age_s = None if then == "no pose" else 0.0
+        self.is_walled, self.wanted = then == "wall", None if then == "silence" else self.wanted
+        self.decide("ok", 0.0, 0.7 * bool(then))
 
     @rule()
     def halt(self):
@@ -300,16 +318,16 @@ class SafetyWithChoices(Safety):
             assert state.armed or (state.journey, state.destination) == ("idle", None)
         super().check()
 
-    def may_speed_up(self):
+    def may_go_on(self):
         return self.has_goal
 
     def check_motion(self, twist):
-        """Only an obstacle makes it brake harder than its ramp."""
+        """Without a goal it brakes. An obstacle may make it brake harder than its ramp."""
         for now, before, most in (
             (twist.speed_m_s, self.last.speed_m_s, 0.025),
             (twist.turn_rad_s, self.last.turn_rad_s, 0.1),
         ):
-            assert abs(now) <= abs(before) + most * self.may_speed_up() + 1e-9
+            assert abs(now) <= max(0, abs(before) + (most if self.may_go_on() else -most)) + 1e-9
         assert twist.speed_m_s <= 0 or not 0 <= self.now - self.wall_at < 0.25
 
 
@@ -337,7 +355,7 @@ class SafetyWithAStack(SafetyWithChoices):
             self.give(StackTwist(self.now, *self.wanted))
             self.wanted_at = max(self.now, self.wanted_at)
 
-    def may_speed_up(self):
+    def may_go_on(self):
         return self.has_goal and self.now - self.wanted_at <= 0.3
 
     def check(self):

@@ -22,7 +22,7 @@ _STEPS = np.array([step * 1j**n for n in range(4) for step in (1, 2 + 1j, 1 + 1j
 _HEADINGS_RAD = np.angle(_STEPS)
 _TURNS_RAD = np.angle(np.roll(_STEPS, -1) / _STEPS)
 _NEIGHBOURS = _STEPS[::2]
-_FINE = 2
+_FINE, _MANY_BLOCKS = 2, 10_000
 _BAND_M, _STAGE_M, _NEAR_ENOUGH_M, _ESCAPE_M = 0.7, 18.0, 0.5, 0.6
 # Costs are in metres of driving on an open floor.
 _TURN_COST, _BACK_COST, _MISS_COST = 1.0, 6.0, 12.0
@@ -79,7 +79,7 @@ class Planner:
         if len(things):
             grid, blocks = self._with(things)
             yield
-        way = self._coarse_way(blocks, where()[0], goal.place)
+        way = yield from self._coarse_way(blocks, where()[0], goal.place)
         if way is None:
             return None
         yield
@@ -104,6 +104,7 @@ class Planner:
         needed_m = np.minimum(least_m, self._margin_m + _TOO_THICK_M)
         turn_costs = self._costs(turn_gaps_m - _OFF_GRID_M, needed_m - _OFF_GRID_M)
         graph = _lattice(cells, move_costs, turn_costs, may_reverse)
+        yield
         costs, before = _shortest(graph, first * len(_STEPS) + facing)
         total = costs + _miss_costs(places, goal, grain_rad).ravel()
         if not np.isfinite(total.min()):
@@ -140,7 +141,9 @@ class Planner:
             grid = np.maximum.reduceat(grid, np.arange(0, grid.shape[axis], self._block), axis)
         return grid
 
-    def _coarse_way(self, blocks: np.ndarray, start: complex, end: complex) -> np.ndarray | None:
+    def _coarse_way(
+        self, blocks: np.ndarray, start: complex, end: complex
+    ) -> Generator[None, None, np.ndarray | None]:
         x, y = np.nonzero(blocks >= self._narrowest_m + self._margin_m)
         if not len(x):
             return None
@@ -150,6 +153,8 @@ class Planner:
         weights = _tightness(blocks[x, y] - self._narrowest_m)[targets] * np.abs(_NEIGHBOURS)
         graph = _graph(targets, side_m * weights, targets >= 0)
         first = int(np.abs(places - start).argmin())
+        if len(cells) > _MANY_BLOCKS:
+            yield
         costs, before = _shortest(graph, first)
         misses_m = np.abs(places - end)
         total = np.where(misses_m < _NEAR_ENOUGH_M, costs + _MISS_COST * misses_m, np.inf)
