@@ -113,6 +113,10 @@ def drive(
         str | None,
         typer.Option(metavar="KIND", help="wheelchair: simulated, or external for a real one."),
     ] = None,
+    choices: Annotated[
+        bool,
+        typer.Option("--choices", help="wheelchair: drive itself to what is chosen in the menu."),
+    ] = False,
     dimensions: Annotated[int | None, typer.Option(metavar="N", help="cursor: 1 or 2.")] = None,
     continuous: Annotated[
         bool, typer.Option("--continuous", help="cursor: glide with the probabilities.")
@@ -150,6 +154,7 @@ def drive(
         continuous=continuous, errors=errors, pointer=pointer, trials=trials, seed=seed,
         headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
         photodiode=photodiode, screen_delay_s=screen_delay, switch=switch,
+        steering="choices" if choices else None,
     )  # fmt: skip
     _run("controller", name, _merged(config, settings, flags), show_settings, as_json)
 

@@ -1,7 +1,7 @@
 """What a client wants shown, as plain shapes.
 
 The origin is in the middle, and y points up. A view shows at least 1 up and down, and `REACH` to
-either side. Colours are names from `COLOURS`.
+either side. Colours are names from `COLOURS`. A disc's or a path's may also be `#rrggbb`.
 """
 
 import math

@@ -1,6 +1,7 @@
 """What a menu tells the rest of the rig."""
 
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 from bci_rt.messages import Message
 
@@ -25,3 +26,12 @@ class Goal(Message):
     destination: str
     id: str | None = None
     question: str | None = None
+
+    @classmethod
+    def read(cls, fields: dict[str, Any], now: float) -> Self:
+        if not isinstance(fields["destination"], str):
+            raise TypeError("not a name")
+        names = (
+            None if fields.get(key) is None else str(fields[key]) for key in ("id", "question")
+        )
+        return cls(float(fields.get("time", now)), fields["destination"], *names)

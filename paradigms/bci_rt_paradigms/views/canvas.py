@@ -48,7 +48,7 @@ class Canvas(QWidget):
         return min(self.width() / (2 * self._reach), self.height() / 2)
 
     def _draw(self, painter: QPainter, shape: Disc | Path) -> None:
-        colour, scale = QColor(COLOURS[shape.colour]), self._scale()
+        colour, scale = QColor(COLOURS.get(shape.colour, shape.colour)), self._scale()
         if shape.stroke:
             pen = QPen(colour, shape.stroke * scale)
             pen.setCapStyle(Qt.PenCapStyle.RoundCap)
