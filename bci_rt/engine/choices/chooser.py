@@ -236,8 +236,8 @@ class Chooser:
                     return self._conclude(state, offer)
                 # The marker came so late that too much has been weighed.
                 if offer.reading is not None:
-                    state.question.withdraw(offer.reading)
                     self._weigh(state, offer)
+                    state.question.start_over([e.reading for e in state.offers if e.reading])
         offer_left = state.next_offer()
         if offer_left is not None and offer_left.start <= time:
             return self._conclude(state, offer_left)
@@ -246,6 +246,8 @@ class Chooser:
     def _conclude(self, state: _Open, offer: _Offer) -> list[Message]:
         offer.is_over = True
         self._weigh(state, offer)
+        if offer.reading is not None:
+            state.question.add(offer.reading)
         return self._tell(state, offer.end)
 
     def _weigh(self, state: _Open, offer: _Offer) -> None:
@@ -256,8 +258,6 @@ class Chooser:
             offer.reading = self._reader.read(offer.request, offer.start, offer.end)
         except UnusableError as error:
             self.ignored[offer.request.verb, str(error)] += 1
-        if offer.reading is not None:
-            state.question.add(offer.reading)
 
     def _tell(self, state: _Open, time: float, is_over: bool = False) -> list[Message]:
         choice = state.question.standing(time, is_over)

@@ -6,30 +6,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_rt.engine.choices.markers import is_none
-from bci_rt.engine.choices.weighing import Gauge, Weighing
+from bci_rt.engine.choices.weighing import IDLE, Gauge, Weighing
 from bci_rt.messages import Choice
 from bci_rt.stream.types import FloatArray
 
-SURE = 0.95
-_IDLE = -1
+# These multiply the odds at which a question is sure. `none` starts at even odds, and giving up on
+# a person who is trying wastes all their effort. At the end, doubt can no longer be spent on time.
+_ODDS_FOR_NONE, _ODDS_AT_THE_END = 4.0, 2 / 9
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The score of one offer. `states` say what a person who wants an offered option has done."""
+    """One offer's `score`, and the mean `level` before it, as `gauge` reads them.
+
+    `states` say what a person has done who wants one of the offered options.
+    """
 
     time: float
     gauge: Gauge
     score: FloatArray
+    level: FloatArray
     share: float
     states: Mapping[str, int]
 
 
 class Question:
-    """The hypotheses are its options and, if `none` is one, that the person takes no part."""
+    """The hypotheses are its options and, if `none` is one, that the person takes no part.
 
-    def __init__(self, name: str, options: Sequence[str], sure: float = SURE) -> None:
-        self.name, self.options, self._sure = name, tuple(options), sure
+    The two differ only if `none` itself is offered, and are reported together. Together they start
+    at one half, so that more options do not give a resting person more false answers.
+    """
+
+    def __init__(self, name: str, options: Sequence[str], sure: float) -> None:
+        self.name, self.options, self._odds = name, tuple(options), sure / (1 - sure)
         self._none = next((place for place, each in enumerate(options) if is_none(each)), None)
         self._prior = np.ones(len(options))
         if self._none is not None:
@@ -38,23 +47,19 @@ class Question:
         self._readings: list[Reading] = []
         self._weighings: dict[Gauge, Weighing] = {}
 
-    @property
-    def n_offers(self) -> int:
-        return len(self._readings)
-
     def add(self, reading: Reading) -> None:
         self._readings.append(reading)
-        if reading.gauge not in self._weighings:
-            self._weighings[reading.gauge] = Weighing(reading.gauge, len(self._prior))
-        states = np.full(len(self._prior), _IDLE)
+        gauge, n_hypotheses = reading.gauge, len(self._prior)
+        if gauge not in self._weighings:
+            self._weighings[gauge] = Weighing(gauge, n_hypotheses, reading.level)
+        states = np.full(n_hypotheses, IDLE)
         for option, state in reading.states.items():
             states[self.options.index(option)] = state
-        self._weighings[reading.gauge].add(reading.time, reading.score, reading.share, states)
+        self._weighings[gauge].add(reading.time, reading.score, reading.share, states)
 
-    def withdraw(self, reading: Reading) -> None:
-        others = [each for each in self._readings if each is not reading]
+    def start_over(self, readings: Sequence[Reading]) -> None:
         self._readings, self._weighings = [], {}
-        for each in others:
+        for each in readings:
             self.add(each)
 
     def standing(self, time: float, is_over: bool = False) -> Choice:
@@ -64,12 +69,24 @@ class Question:
         if self._none is not None:
             shares[self._none] += shares[-1]
             shares = shares[:-1]
-        best = int(shares.argmax())
-        option = None
-        if self._readings and shares[best] >= self._sure:
-            option = self.options[best]
-        elif self._readings and is_over:
-            option = self.options[best if self._none is None else self._none]
-        probabilities = dict(zip(self.options, np.minimum(shares, 1.0).tolist(), strict=True))
-        is_final = is_over or option is not None
-        return Choice(time, self.name, probabilities, self.n_offers, is_final, option)
+        answer = self._answer(shares, is_over) if self._readings else None
+        return Choice(
+            time,
+            self.name,
+            dict(zip(self.options, np.minimum(shares, 1.0).tolist(), strict=True)),
+            len(self._readings),
+            is_over or answer is not None,
+            None if answer is None else self.options[answer],
+        )
+
+    def _answer(self, shares: FloatArray, is_over: bool) -> int | None:
+        best, odds = int(shares.argmax()), self._odds
+        if is_over:
+            odds = max(1.0, odds * _ODDS_AT_THE_END)
+        elif best == self._none:
+            odds *= _ODDS_FOR_NONE
+        if shares[best] >= odds / (1 + odds):
+            return best
+        if not is_over:
+            return None
+        return best if self._none is None else self._none

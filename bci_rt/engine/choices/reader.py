@@ -1,6 +1,7 @@
 """Keeps a decoder's recent windows, and reads from them what the person did during an offer."""
 
 from collections import deque
+from itertools import takewhile
 
 import numpy as np
 
@@ -12,64 +13,67 @@ from bci_rt.engine.choices.markers import (
     Request,
     UnusableError,
 )
+from bci_rt.engine.choices.ordinary import assumed_responses
 from bci_rt.engine.choices.question import Reading
-from bci_rt.engine.choices.scores import counted_from, score_windows
+from bci_rt.engine.choices.scores import TASK, class_score, counted_from, signal_share, task_score
 from bci_rt.engine.choices.weighing import Gauge
 from bci_rt.messages import OK, Decision
 from bci_rt.model.model import Model
-from bci_rt.model.responses import Responses, Spread
 from bci_rt.stream.labels import REST
+from bci_rt.stream.types import FloatArray
 
-LATEST_S = 60.0
-_TASK = 1
-
-
-def cautious_responses(classes: tuple[str, ...]) -> Responses:
-    """For a model that has none: those of an ordinary person, whose probabilities are honest."""
-    n_classes, effect = len(classes), 1.0
-    leads = effect / 2 * np.eye(n_classes)
-    means = leads[:, 1:] - leads[:, :1]
-    covariance = effect / 2 * (np.eye(n_classes - 1) + 1)
-    by_class = Spread(tuple(map(tuple, means.tolist())), tuple(map(tuple, covariance.tolist())))
-    middle = float(np.log(n_classes - 1))
-    any_task = Spread(((middle - effect / 2,), (middle + effect / 2,)), ((effect,),))
-    return Responses(0, by_class, any_task if REST in classes else None)
+_LATEST_S = 60.0
+# The level is the mean score of the last minute. With less than 20 s, calibration's fills in.
+_LEVEL_S, _TRUSTED_LEVEL_S, _LEVEL_STEP_S = 60.0, 20.0, 0.5
 
 
 class OfferReader:
     def __init__(self, model: Model, hop_s: float, period_s: float, offer_s: float) -> None:
-        responses = cautious_responses(model.classes)
+        responses, is_measured = model.responses or assumed_responses(model), bool(model.responses)
         rest = model.classes.index(REST) if REST in model.classes else None
-        self._by_class = Gauge.of(responses.by_class, rest)
-        self._any_task = responses.any_task and Gauge.of(responses.any_task, 0)
+        self._by_class = Gauge.of(responses.by_class, rest, is_measured)
+        self._any_task = responses.any_task and Gauge.of(responses.any_task, 0, is_measured)
         self._classes, self._window_s = model.classes, model.window_s
         self._hop_s, self._period_s = hop_s, period_s
-        self._decisions: deque[Decision] = deque(maxlen=round((LATEST_S + offer_s) / hop_s) + 1)
+        self._decisions: deque[Decision] = deque(maxlen=round((_LATEST_S + offer_s) / hop_s) + 1)
+        self._stride = max(1, round(_LEVEL_STEP_S / hop_s))
+        kept_s, self._n_noted = _LEVEL_S + _LATEST_S + offer_s, 0
+        self._sparse: deque[Decision] = deque(maxlen=round(kept_s / hop_s / self._stride) + 2)
 
     def note(self, decision: Decision) -> None:
         self._decisions.append(decision)
+        if not self._n_noted % self._stride:
+            self._sparse.append(decision)
+        self._n_noted += 1
 
     def read(self, offer: Request, start: float, end: float) -> Reading | None:
         """None if the gate refused all of its windows."""
-        states = {
-            option: self._find_class(name)
-            for option, name in zip(offer.options, offer.classes, strict=False)
-        }
-        if not states and self._any_task is None:
+        gauge, states = self._any_task, {offer.options[0]: TASK}
+        if offer.classes:
+            gauge = self._by_class
+            states = dict(zip(offer.options, map(self._find_class, offer.classes), strict=True))
+        if gauge is None:
             raise UnusableError(NO_REST_CLASS)
         first_s = counted_from(end - start, self._window_s)
         if first_s is None:
             raise UnusableError(TOO_SHORT)
-        windows = self._clean_between(start + first_s, end)
-        if not windows:
+        decisions = self._decisions
+        if len(decisions) == decisions.maxlen and start + first_s < decisions[0].time:
+            raise UnusableError(TOO_LATE)
+        if not len(windows := self._clean(decisions, start + first_s, end)):
             return None
-        score = score_windows(
-            np.array(windows), self._classes, len(windows) * self._hop_s, self._window_s
-        )
-        if states or self._any_task is None or score.any_task is None:
-            return Reading(start, self._by_class, score.by_class, score.share, states)
-        states = {offer.options[0]: _TASK}
-        return Reading(start, self._any_task, score.any_task, score.share, states)
+        score = self._score(gauge, windows)
+        share = signal_share(len(windows) * self._hop_s, self._window_s)
+        level = np.zeros_like(score)
+        if len(before := self._clean(self._sparse, start - _LEVEL_S, start)):
+            trust = min(1.0, len(before) * self._stride * self._hop_s / _TRUSTED_LEVEL_S)
+            level = trust * self._score(gauge, before)
+        return Reading(start, gauge, score, level, share, states)
+
+    def _score(self, gauge: Gauge, windows: FloatArray) -> FloatArray:
+        if gauge is self._by_class:
+            return gauge.read(class_score(windows))
+        return gauge.read(task_score(windows, self._classes.index(REST)))
 
     def _find_class(self, name: str) -> int:
         if name in self._classes:
@@ -79,16 +83,10 @@ class OfferReader:
                 return place
         raise UnusableError(UNKNOWN_CLASS)
 
-    def _clean_between(self, first: float, end: float) -> list[list[float]]:
+    def _clean(self, decisions: deque[Decision], first: float, end: float) -> FloatArray:
+        """The probabilities of the good windows that end between these times."""
         # Markers often fall on a sample. Rounding must not decide on which side it lies.
         first, end = first - self._period_s / 4, end - self._period_s / 4
-        decisions = self._decisions
-        if len(decisions) == decisions.maxlen and first < decisions[0].time - self._hop_s:
-            raise UnusableError(TOO_LATE)
-        windows = []
-        for each in reversed(decisions):
-            if each.time < first:
-                break
-            if each.time < end and each.quality == OK:
-                windows.append(list(each.probabilities.values()))
-        return windows
+        recent = takewhile(lambda each: each.time >= first, reversed(decisions))
+        good = (each for each in recent if each.time < end and each.quality == OK)
+        return np.array([list(each.probabilities.values()) for each in good])

@@ -1,31 +1,16 @@
 """From the windows of one offer, or of one trial, to its score."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 
-from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
 
 OFFER_S = 4.0
+# The place of "any class but rest" among the two states of `task_score`.
+TASK = 1
 # People need about this long to take in an offer, and to begin or to stop imagining.
 _REACTION_S = 0.5
 _LEAST_SPAN_S = 0.25
 _LEAST_PROBABILITY = 1e-12
-
-
-@dataclass(frozen=True, slots=True)
-class Score:
-    """Means over windows. `by_class` are the log odds of each later class against the first, and
-    `any_task` holds those of all other classes against rest, if there is such a class.
-
-    `share` is how much signal is behind them, as a share of that in a whole offer.
-    """
-
-    by_class: FloatArray
-    any_task: FloatArray | None
-    share: float = 1.0
 
 
 def counted_from(length_s: float, window_s: float) -> float | None:
@@ -38,15 +23,19 @@ def counted_from(length_s: float, window_s: float) -> float | None:
     return min(window_s + _REACTION_S, length_s - _LEAST_SPAN_S)
 
 
-def score_windows(
-    probabilities: FloatArray, classes: Sequence[str], span_s: float, window_s: float
-) -> Score:
-    """`probabilities` are `(n_windows, n_classes)`, of windows whose ends cover `span_s`."""
-    probabilities = np.maximum(probabilities, _LEAST_PROBABILITY)
-    logs, any_task = np.log(probabilities), None
-    if REST in classes:
-        rest = classes.index(REST)
-        tasks = np.delete(probabilities, rest, axis=1).sum(axis=1)
-        any_task = np.array([np.mean(np.log(tasks) - logs[:, rest])])
-    share = min(1.0, (window_s + span_s) / (OFFER_S - _REACTION_S))
-    return Score((logs[:, 1:] - logs[:, :1]).mean(axis=0), any_task, share)
+def signal_share(span_s: float, window_s: float) -> float:
+    """The signal in windows whose ends cover `span_s`, as a share of that in a whole offer."""
+    return min(1.0, (window_s + span_s) / (OFFER_S - _REACTION_S))
+
+
+def class_score(probabilities: FloatArray) -> FloatArray:
+    """The mean log odds of each later class against the first, for `(n_windows, n_classes)`."""
+    logs = np.log(np.maximum(probabilities, _LEAST_PROBABILITY))
+    score: FloatArray = (logs[:, 1:] - logs[:, :1]).mean(axis=0)
+    return score
+
+
+def task_score(probabilities: FloatArray, rest: int) -> FloatArray:
+    """The mean log odds of all other classes together against rest, as an array of one."""
+    tasks = np.delete(probabilities, rest, axis=1).sum(axis=1)
+    return class_score(np.column_stack([probabilities[:, rest], tasks]))

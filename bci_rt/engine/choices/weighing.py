@@ -1,69 +1,96 @@
 """How likely a question's scores are under each thing that the person may want.
 
-A score is bias + effect × (the pattern of the person's state) + noise. The bias wanders, so each
-hypothesis follows it with a Kalman filter. The effect differs from day to day, so several sizes
-are tried side by side. Each score is predicted from the earlier ones alone, which is why the
-result holds however the asker chooses its next offer.
+A score is bias + the pattern of the person's state + noise. The bias wanders, so each hypothesis
+follows it with a Kalman filter. Today's effect, noise and bias are never quite those of the
+calibration, so several variants of them run side by side. Each score is predicted from the earlier
+ones alone, which is why the result holds however the asker chooses its next offer.
 """
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from bci_rt.model.responses import Spread
 from bci_rt.stream.types import FloatArray, IndexArray
 
-_EFFECTS = np.array([0.6, 1.0, 1.4])
-_BIAS_SD, _BIAS_S = 1.0, 120.0
-_DEGREES = 8.0
+IDLE = -1
+
+# As factors of what calibration found. They centre above 1, because the folds that it was
+# measured on had fewer trials to learn from than the model has.
+_SEPARATIONS = (0.75, 1.15, 1.55)
+_SCALES = (0.8, 1.1, 1.5)
+_UNMEASURED_SCALES = (0.5, 0.8, 1.25, 2.0, 3.2)
+# The bias's distance from where it is expected, in units of the noise, and how often it is so: as
+# between two runs, or as after the cap has slipped.
+_BIASES = ((0.6, 0.9), (3.0, 0.1))
+_BIAS_MEMORY_S = 120.0
+# Before a question, a person has imagined for anything between none and half of the time.
+_BUSY_SHARE = 0.25
+# Of Student's t. With it, one wild score neither decides a question nor moves the bias far.
+_DEGREES = 15.0
 
 
 @dataclass(frozen=True, eq=False)
 class Gauge:
-    """Scores in units of the noise. `patterns` has a row for each state, and a last one of zeros
-    for a person who does nothing.
+    """Turns scores into units of the noise, with 0 at the mean of the person's states.
+
+    `patterns` say how far each state lies from doing nothing, and end with a row for `IDLE`.
+    `idling` is where doing nothing is expected, from the mean score before a question.
     """
 
-    origin: FloatArray
+    centre: FloatArray
     whitener: FloatArray
     patterns: FloatArray
+    idling: FloatArray
+    scales: tuple[float, ...]
 
     @classmethod
-    def of(cls, spread: Spread, rest: int | None) -> "Gauge":
+    def of(cls, spread: Spread, rest: int | None, is_measured: bool = True) -> "Gauge":
         means = np.array(spread.means)
-        origin = means.mean(axis=0) if rest is None else means[rest]
         whitener = np.linalg.inv(np.linalg.cholesky(np.array(spread.covariance))).T
-        return cls(origin, whitener, np.vstack([means - origin, 0 * origin]) @ whitener)
+        origin = centre = means.mean(axis=0)
+        if rest is not None:
+            origin = means[rest]
+            centre = (origin + np.delete(means, rest, axis=0).mean(axis=0)) / 2
+        patterns = (np.vstack([means, origin]) - origin) @ whitener
+        idling = 2 * _BUSY_SHARE * (origin - centre) @ whitener
+        scales = _SCALES if is_measured else _UNMEASURED_SCALES
+        return cls(centre, whitener, patterns, idling, scales)
 
     def read(self, score: FloatArray) -> FloatArray:
-        return (score - self.origin) @ self.whitener
+        return (score - self.centre) @ self.whitener
 
 
 class Weighing:
-    def __init__(self, gauge: Gauge, n_hypotheses: int) -> None:
-        self._gauge = gauge
-        shape = n_hypotheses, len(_EFFECTS)
-        self._usual = gauge.patterns[:-1].mean(axis=0) / 2
-        self._bias = np.zeros((*shape, len(gauge.origin)))
-        self._variance = np.zeros(shape)
-        self._logs = np.zeros(shape)
+    """`level` is the mean score before the question, as the gauge reads it."""
+
+    def __init__(self, gauge: Gauge, n_hypotheses: int, level: FloatArray) -> None:
+        variants = product(_SEPARATIONS, gauge.scales, _BIASES)
+        separation, scale, bias, share = np.array([(a, b, *c) for a, b, c in variants]).T
+        self._gauge, self._noise = gauge, scale**2
+        self._effects = (separation * scale)[:, np.newaxis]
+        self._usual_bias = level + self._effects * gauge.idling
+        widest = np.linalg.norm(gauge.patterns[:, np.newaxis] - gauge.patterns, axis=2).max()
+        self._usual_variance = self._noise * (bias**2 + (_BUSY_SHARE * separation * widest) ** 2)
+        self._bias = np.tile(self._usual_bias, (n_hypotheses, 1, 1))
+        self._variance = np.tile(self._usual_variance, (n_hypotheses, 1))
+        self._logs = np.tile(np.log(share), (n_hypotheses, 1))
         self._time = -math.inf
 
     def add(self, time: float, score: FloatArray, share: float, states: IndexArray) -> None:
         """`states` are what the person did during this offer, by hypothesis."""
-        kept, self._time = math.exp(-abs(time - self._time) / _BIAS_S), time
-        self._bias = self._usual + kept * (self._bias - self._usual)
-        self._variance = _BIAS_SD**2 + kept**2 * (self._variance - _BIAS_SD**2)
-        expected = self._gauge.patterns[states, np.newaxis] * _EFFECTS[:, np.newaxis]
-        error = self._gauge.read(score) - self._bias - expected
-        n_scores, variance = len(score), self._variance + 1 / share
-        surprise = (error**2).sum(axis=2) / variance
-        # Student's t: one wild score, as from a cough, neither decides nor moves the bias far.
+        kept, self._time = math.exp(-abs(time - self._time) / _BIAS_MEMORY_S), time
+        self._bias = self._usual_bias + kept * (self._bias - self._usual_bias)
+        self._variance = self._usual_variance + kept**2 * (self._variance - self._usual_variance)
+        expected = self._gauge.patterns[states, np.newaxis] * self._effects
+        error, noise, n_scores = score - self._bias - expected, self._noise / share, len(score)
+        surprise = (error**2).sum(axis=2) / (self._variance + noise)
         self._logs -= (_DEGREES + n_scores) / 2 * np.log1p(surprise / _DEGREES)
-        self._logs -= n_scores / 2 * np.log(variance)
+        self._logs -= n_scores / 2 * np.log(self._variance + noise)
         trust = np.minimum(1.0, (_DEGREES + n_scores) / (_DEGREES + surprise))
-        gain = self._variance / (self._variance + 1 / (share * trust))
+        gain = self._variance / (self._variance + noise / trust)
         self._bias += gain[..., np.newaxis] * error
         self._variance *= 1 - gain
 
