@@ -1,9 +1,11 @@
 """How a person's trials scored when they were held out, which is what weighing an offer needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
 
 
@@ -19,7 +21,6 @@ class Spread:
         return cls(tuple(map(tuple, means.tolist())), tuple(map(tuple, covariance.tolist())))
 
     def check(self, n_states: int) -> None:
-        """Raises `ValueError` unless it can be weighed with."""
         means, covariance, n_scores = np.array(self.means), np.array(self.covariance), n_states - 1
         if means.shape != (n_states, n_scores) or covariance.shape != (n_scores, n_scores):
             raise ValueError("its figures for choices do not fit its classes")
@@ -68,3 +69,11 @@ class Responses:
     by_class: Spread
     any_task: Spread | None = None
     expected: ChoiceScores | None = None
+
+    def check(self, classes: Sequence[str]) -> None:
+        """Raises `ValueError` unless a model of these classes can weigh offers with them."""
+        self.by_class.check(len(classes))
+        if (self.any_task is not None) != (REST in classes):
+            raise ValueError("its figures for choices do not fit its classes")
+        if self.any_task is not None:
+            self.any_task.check(2)

@@ -172,7 +172,7 @@ class Chooser:
         try:
             if request.verb == ASK:
                 return self._ask(request, time, state)
-            if state is not None and time >= state.times[0]:
+            if state is not None and self._belongs(timed, state):
                 if request.verb == CLOSE:
                     return self._close(state, time)
                 return self._offer(state, request, time)
@@ -181,25 +181,33 @@ class Chooser:
             self.ignored[request.verb, str(error)] += 1
         return []
 
+    def _belongs(self, timed: _Timed, state: _Open) -> bool:
+        """If a name is used again, a `close` at the very time of the `ask` is the old question's."""
+        name, asked = state.question.name, state.times[0]
+        if timed.time == asked and timed.request.verb == CLOSE and name in self._answered:
+            return False
+        return timed.request.question == name and timed.time >= asked
+
     def _ask(self, request: Request, time: float, earlier: _Open | None) -> list[Message]:
-        if earlier and not earlier.offers and earlier.question.options == request.options:
+        is_repeated = earlier and (not earlier.offers or time <= earlier.times[0])
+        if earlier and is_repeated and earlier.question.options == request.options:
             earlier.expires = max(earlier.expires, time + self._settings.question_s)
             return []
         if earlier is None and len(self._open) >= MOST_OPEN:
             raise UnusableError(markers.TOO_MANY)
         messages = self._close(earlier, time) if earlier else []
         question = Question(request.question, request.options, self._settings.sure)
-        self._open[question.name] = _Open(question, [time], time + self._settings.question_s)
+        state = _Open(question, [time], time + self._settings.question_s)
+        self._open[question.name] = state
         for orphan in list(self._orphans):
-            _, timed = orphan
-            may_share_time = timed.is_no_close or question.name not in self._answered
-            is_later = timed.time > time or (timed.time == time and may_share_time)
-            if timed.request.question == question.name and is_later:
+            if self._belongs(timed := orphan[1], state):
                 self._orphans.remove(orphan)
                 heapq.heappush(self._waiting, timed)
         return messages
 
     def _offer(self, state: _Open, request: Request, time: float) -> list[Message]:
+        if any((each.start, each.request) == (time, request) for each in state.offers):
+            return []
         # Even if this offer is of no use, the person no longer sees the one before.
         later = [each for each in state.times if each > time]
         messages = self._cut(state, time)

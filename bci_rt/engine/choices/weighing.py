@@ -24,7 +24,8 @@ _SCALES = (0.8, 1.1, 1.5)
 _UNMEASURED_SCALES = (0.5, 0.8, 1.25, 2.0, 3.2)
 # The bias's distance from where it is expected, in units of the noise, and how often it is so: as
 # between two runs, or as after the cap has slipped.
-_BIASES = ((0.6, 0.9), (3.0, 0.1))
+_BIASES = ((0.6, 0.9), (5.0, 0.1))
+# The narrowest bias is forgotten in this time. A wider one wanders no faster, and so lasts longer.
 _BIAS_MEMORY_S = 120.0
 # Before a question, a person has imagined for anything between none and half of the time.
 _BUSY_SHARE = 0.25
@@ -74,6 +75,7 @@ class Weighing:
         self._usual_bias = level + self._effects * gauge.idling
         widest = np.linalg.norm(gauge.patterns[:, np.newaxis] - gauge.patterns, axis=2).max()
         self._usual_variance = self._noise * (bias**2 + (_BUSY_SHARE * separation * widest) ** 2)
+        self._memory_s = _BIAS_MEMORY_S * (bias / bias.min()) ** 2
         self._bias = np.tile(self._usual_bias, (n_hypotheses, 1, 1))
         self._variance = np.tile(self._usual_variance, (n_hypotheses, 1))
         self._logs = np.tile(np.log(share), (n_hypotheses, 1))
@@ -81,8 +83,8 @@ class Weighing:
 
     def add(self, time: float, score: FloatArray, share: float, states: IndexArray) -> None:
         """`states` are what the person did during this offer, by hypothesis."""
-        kept, self._time = math.exp(-abs(time - self._time) / _BIAS_MEMORY_S), time
-        self._bias = self._usual_bias + kept * (self._bias - self._usual_bias)
+        kept, self._time = np.exp(-abs(time - self._time) / self._memory_s), time
+        self._bias = self._usual_bias + kept[:, np.newaxis] * (self._bias - self._usual_bias)
         self._variance = self._usual_variance + kept**2 * (self._variance - self._usual_variance)
         expected = self._gauge.patterns[states, np.newaxis] * self._effects
         error, noise, n_scores = score - self._bias - expected, self._noise / share, len(score)
