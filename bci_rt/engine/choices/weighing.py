@@ -21,7 +21,7 @@ IDLE = -1
 # measured on had fewer trials to learn from than the model has.
 _SEPARATIONS = (0.75, 1.15, 1.55)
 _SCALES = (0.8, 1.1, 1.5)
-_UNMEASURED_SCALES = (0.5, 0.8, 1.25, 2.0, 3.2)
+_UNMEASURED_SCALES = (0.7, 1.2, 2.0, 3.2)
 # The bias's distance from where it is expected, in units of the noise, and how often it is so: as
 # between two runs, or as after the cap has slipped.
 _BIASES = ((0.6, 0.9), (5.0, 0.1))
