@@ -115,6 +115,15 @@ class Engine:
         check = self._acquisition.eeg_check
         return (check.finding, check.columns) if check is not None and check.finding else None
 
+    def drift_db(self) -> float | None:
+        """How far the signal has moved since calibration, as far as the model has followed it.
+
+        It is the RMS change of power over all bands and spatial directions: 3 dB is as much as
+        doubling or halving it. It is None for a model that does not track, or that had no signal
+        to train on.
+        """
+        return None if self._decoder is None else self._decoder.drift_db()
+
     def channel_levels(self) -> Levels | None:
         """Those of the EEG channels over the last second, or None if a gap leaves under half."""
         ring, rate_hz = self._acquisition.ring, self.stream.rate_hz

@@ -13,6 +13,7 @@ from bci_rt.model.recipe import RecipeSettings
 from bci_rt.stream.labels import GRAZ_CUES, REST, UNKNOWN_CUE, label_matches
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import FloatArray, Marker
+from bci_rt.text import composed
 
 ClassesLike = str | Sequence[str] | Mapping[str, str] | None
 
@@ -44,7 +45,10 @@ def cue_times(trials: Sequence[Trial]) -> FloatArray:
 
 
 def resolve_classes(
-    classes: ClassesLike, rest: str | None, recordings: Sequence[Recording]
+    classes: ClassesLike,
+    rest: str | None,
+    recordings: Sequence[Recording],
+    may_be_absent: bool = False,
 ) -> dict[str, list[str]]:
     """The event labels of each class, checked against those that the recordings hold."""
     present = Counter(event.label for recording in recordings for event in recording.events)
@@ -66,7 +70,7 @@ def resolve_classes(
     owners: dict[str, str] = {}
     for name, wanted in pairs:
         matches = [label for label in present if label_matches(wanted, label)]
-        if not matches:
+        if not matches and not may_be_absent:
             raise UserError(
                 f"no event is labelled '{wanted}' (for the class '{name}'). The files have: "
                 f"{found}.{suggestion(wanted, present)}\nGive NAME=LABEL in --classes, and a "
@@ -103,7 +107,7 @@ def parse_classes(classes: str | Sequence[str] | Mapping[str, str]) -> list[tupl
         parts = classes.split(",") if isinstance(classes, str) else [str(each) for each in classes]
     pairs = []
     for part in filter(str.strip, parts):
-        name, equals, label = (text.strip() for text in part.partition("="))
+        name, equals, label = (composed(text.strip()) for text in part.partition("="))
         if not name or (equals and not label) or not name.isprintable():
             raise UserError(f"expected NAME or NAME=LABEL for each class, but got {part!r}.")
         # `Rest` in any other spelling would become a command.
