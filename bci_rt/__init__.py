@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bci_rt.messages import P300 as P300
     from bci_rt.messages import BandPower as BandPower
     from bci_rt.messages import Blink as Blink
+    from bci_rt.messages import Choice as Choice
     from bci_rt.messages import Command as Command
     from bci_rt.messages import Decision as Decision
     from bci_rt.messages import Erd as Erd
@@ -92,6 +93,7 @@ _EXPORTS = {
     "messages": [
         "BandPower",
         "Blink",
+        "Choice",
         "Command",
         "Decision",
         "Erd",

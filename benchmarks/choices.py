@@ -27,7 +27,9 @@ def answered(run, model, classes):
     trials = find_trials(0, run, classes, load_recipe("default").settings)
     asker = Asker(trials, model.classes)
     markers = sorted(asker.markers(), key=lambda marker: marker.time)
-    return asker.answers(bci_rt.decode(bci_rt.ArrayRecording(run.spec, run.samples, markers), model))
+    return asker.answers(
+        bci_rt.decode(bci_rt.ArrayRecording(run.spec, run.samples, markers), model)
+    )
 
 
 def figures(scores):

@@ -144,6 +144,9 @@ def evaluate(
     control: Annotated[
         bool, typer.Option(help="Also score commands, which takes several times as long.")
     ] = True,
+    choices: Annotated[
+        bool, typer.Option("--choices", help="Also score questions, as a menu asks them.")
+    ] = False,
     jobs: Annotated[int, typer.Option(metavar="N", help="Processes; -1 is one a core.")] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -188,6 +191,7 @@ def evaluate(
             split=split,
             n_folds=folds,
             control=control,
+            choices=choices,
             jobs=jobs,
             scheduler=scheduler,
             report=report,

@@ -94,6 +94,8 @@ def print_evaluation(evaluation: "Evaluation") -> None:
         for row in each.rows:
             table.add_row(*map(_text, row))
         console.print(_text(f"\n{each.title}", "bold"), table)
+        if each.note:
+            console.print(_text(each.note, "dim"))
 
 
 def _console() -> Console:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bci_rt.errors import listing
 from bci_rt.model.model import MARKER_OF, SIGNIFICANCE, EventLock, Model, Score
+from bci_rt.stream.labels import REST
 from bci_rt.training.population.use import describe_use
 from bci_rt.training.tasks import TaskChoice, best_task
 
@@ -68,6 +69,23 @@ def _describe_decoder(model: Model) -> list[str]:
         lines.append(f"evidence    remembered for {model.evidence_s:g} s")
     if choice := best_task(model):
         lines += _describe_tasks(choice)
+    return lines + _describe_choices(model)
+
+
+def _describe_choices(model: Model) -> list[str]:
+    if REST not in model.classes:
+        return ["choices     only offers that tie options to classes. For a menu, add --rest"]
+    expected = model.responses.expected if model.responses else None
+    if expected is None or (two := expected.two_options) is None:
+        return ["choices     too few trials to say what to expect"]
+    lines = [f"choices     of two options: {two.right:.0%} right, in {two.seconds:.0f} seconds"]
+    if found := expected.with_none:
+        lines.append(
+            f"with none   {found.right:.0%} right, {found.wrong:.0%} wrong and {found.none:.0%} "
+            f"`none`, in {found.seconds:.0f} seconds"
+        )
+    if found := expected.resting:
+        lines.append(f"at rest     {found.wrong:.0%} of questions get an answer other than `none`")
     return lines
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 from bci_rt.engine.acquisition import Acquisition
 from bci_rt.engine.evidence import Evidence
@@ -13,7 +14,10 @@ from bci_rt.model.pipeline import build_pipeline
 
 
 class WindowDecoder:
-    """It adds to `commands`, and numbers its own on from the last one there."""
+    """It adds to `commands`, and numbers its own on from the last one there.
+
+    `note` is given each decision.
+    """
 
     def __init__(
         self,
@@ -21,8 +25,9 @@ class WindowDecoder:
         model: Model,
         settings: EngineSettings,
         commands: deque[Command],
+        note: Callable[[Decision], None] = lambda decision: None,
     ) -> None:
-        self._commands = commands
+        self._commands, self._note = commands, note
         rate_hz = acquisition.stream.rate_hz
         hop_samples = settings.hop_samples(rate_hz)
         self._pipeline = build_pipeline(model.operations, len(model.channels), model.window_samples)
@@ -63,6 +68,7 @@ class WindowDecoder:
             return [self._refusal(time, sample, "flat", ())]
         probabilities = dict(zip(self._classes, values, strict=True))
         decision = Decision(time, sample, probabilities, self._evidence.add(probabilities), OK, ())
+        self._note(decision)
         if (command := self._evidence.command(time)) is None:
             return [decision]
         self._commands.append(command)
@@ -72,4 +78,6 @@ class WindowDecoder:
         self, time: float, sample: int, reason: str, channels: tuple[str, ...]
     ) -> Decision:
         undecided = dict.fromkeys(self._classes, 1 / len(self._classes))
-        return Decision(time, sample, undecided, self._evidence.decay(), reason, channels)
+        refusal = Decision(time, sample, undecided, self._evidence.decay(), reason, channels)
+        self._note(refusal)
+        return refusal

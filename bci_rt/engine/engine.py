@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bci_rt.engine.acquisition import Acquisition, Detector
 from bci_rt.engine.bandpower import BandPowerTracker
+from bci_rt.engine.choices.chooser import Chooser
 from bci_rt.engine.decoder import WindowDecoder
 from bci_rt.engine.detectors import Offload, at_once, open_detectors
 from bci_rt.engine.events import EventDecoder
@@ -45,6 +46,7 @@ class Engine:
         self._commands: deque[Command] = deque(maxlen=_COMMANDS_KEPT)
         self._decoder: WindowDecoder | None = None
         self._events: dict[EventKind, EventDecoder] = {}
+        self._chooser = Chooser(stream.rate_hz, settings)
         self._tracker = (
             BandPowerTracker(self._acquisition, settings) if settings.bandpower else None
         )
@@ -58,6 +60,14 @@ class Engine:
     def event_kinds(self) -> tuple[EventKind, ...]:
         return tuple(self._events)
 
+    @property
+    def ignored_markers(self) -> dict[str, dict[str, int]]:
+        """How many markers of questions could not be followed, by their verb and then by reason."""
+        counts: dict[str, dict[str, int]] = {}
+        for (verb, reason), count in sorted(self._chooser.ignored.items()):
+            counts.setdefault(verb, {})[reason] = count
+        return counts
+
     def load(self, model: Model) -> list[Message]:
         """Go on with this model in the place of the one of its kind, if there is one.
 
@@ -66,7 +76,10 @@ class Engine:
         """
         owed = []
         if (lock := model.event) is None:
-            self._decoder = WindowDecoder(self._acquisition, model, self.settings, self._commands)
+            self._decoder = WindowDecoder(
+                self._acquisition, model, self.settings, self._commands, self._chooser.note
+            )
+            self._chooser.load(model)
             self.classes, self.thresholds[model.kind] = model.classes, self._decoder.thresholds
             if (check := self._acquisition.eeg_check) is not None:
                 check.watch(find_columns(model.channels, self.stream))
@@ -84,15 +97,24 @@ class Engine:
         Sliding windows are blind to markers, which is what keeps cues out of their scores.
         """
         if isinstance(item, Block):
-            return self._acquisition.feed(item, self._detectors, now)
+            messages = self._acquisition.feed(item, self._detectors, now)
+            if len(item.times):
+                self._chooser.note_samples(self._acquisition.ring.count, item.times.item(-1))
+            return messages
         if isinstance(item, Gap):
             self._acquisition.gate.note_gap()
             return [answer for each in self._events.values() for answer in each.note_gap()]
-        return [answer for each in self._events.values() for answer in each.take(item, now)]
+        answers = [answer for each in self._events.values() for answer in each.take(item, now)]
+        return answers + self._chooser.take(item, now)
+
+    def wait(self, now: float) -> list[Message]:
+        """While no signal comes: the answers to questions that have closed or expired meanwhile."""
+        return self._chooser.wait(now)
 
     def finish(self) -> list[Message]:
         """At the end of the stream: what has begun and will never be whole, such as an epoch."""
         owed = [answer for each in self._events.values() for answer in each.finish()]
+        owed += self._chooser.finish()
         return owed + [message for each in self.detectors.values() for message in each.finish()]
 
     def samples_until_due(self) -> int | None:
@@ -100,7 +122,7 @@ class Engine:
 
         It is at most a hop, since a marker may come at any time.
         """
-        if not self._detectors:
+        if self._detectors == [self._chooser] and self._chooser.is_idle:
             return None
         due = min(detector.due for detector in self._detectors)
         return min(due - self._acquisition.ring.count, self._hop_samples)
@@ -136,6 +158,7 @@ class Engine:
         """The decoder goes first, since an answer may name the command of the same sample."""
         every = self._decoder, *self._events.values(), self._tracker, *self.detectors.values()
         self._detectors: list[Detector] = [each for each in every if each is not None]
+        self._detectors.append(self._chooser)
         self._acquisition.followers = [each.follow for each in self._events.values()]
 
 

@@ -22,6 +22,12 @@ class EngineSettings(Settings):
     """Whether to refuse signal that is not EEG. Turn it off for test signals."""
     max_age_s: float = Field(default=1.0, gt=0)
     """A window that ended longer ago than this is stale."""
+    offer_s: float = Field(default=4.0, gt=0, le=60)
+    """The longest that an offer lasts."""
+    question_s: float = Field(default=120.0, gt=0, le=86_400)
+    """A question expires this long after its last marker."""
+    sure: float = Field(default=0.9, gt=0.5, lt=1)
+    """The probability at which a question is answered."""
     bandpower: bool = False
     """Whether to track band power."""
     detector: tuple[str, ...] = ()

@@ -12,6 +12,7 @@ from bci_rt.evaluation.workers import Workers
 from bci_rt.model.recipe import Recipe
 from bci_rt.training.population.summary import Population
 from bci_rt.training.population.use import describe_use
+from bci_rt.training.questions import tally
 from bci_rt.training.validation import choices
 
 logger = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ def compare_decoders(
     control: bool,
     false_per_minute: float | None,
     populations: Sequence[Population | None],
+    is_asked: bool = False,
 ) -> tuple[tuple[Result, ...], Callable[[Evaluation], str]]:
     """The results, and what makes their report."""
     work: list[tuple[tuple[str, int], Job]] = []
@@ -41,9 +43,9 @@ def compare_decoders(
                 entries, prior, labels[name], each.settings, split, n_folds
             )
             plan = each, labels[name], control, false_per_minute, n_trials, populations[number]
-            work += [((name, number), Job(fold, *plan)) for fold in folds]
+            work += [((name, number), Job(fold, *plan, is_asked)) for fold in folds]
     results = tuple(
-        _result(name, recipes[number], methods[name], runs, tuple(labels[name]), control)
+        _result(name, recipes[number], methods[name], runs, tuple(labels[name]), control, is_asked)
         for (name, number), runs in workers.run(run_job, work).items()
     )
     return results, lambda evaluation: _report(evaluation, sets, labels, recipes[0])
@@ -56,6 +58,7 @@ def _result(
     runs: Sequence[DecodedRun],
     classes: Sequence[str],
     control: bool,
+    is_asked: bool,
 ) -> Result:
     window_s, (among, *with_rest) = recipe.settings.window_s, choices(classes)
     if (cued := measure_accuracy(runs, classes, among, window_s)) is None:
@@ -76,6 +79,12 @@ def _result(
         over_time=accuracy_over_time(runs, among, recipe.settings.trial_s[1]),
         by_person={person: each.accuracy for person, each in people.items() if each},
         population=_population_used(runs),
+        choices=tally(each for run in runs for each in run.answered) if is_asked else None,
+        choices_by_person={
+            person: tally(each for run in runs if run.person == person for each in run.answered)
+            for person in people
+            if is_asked
+        },
     )
 
 

@@ -12,6 +12,7 @@ from bci_rt.evaluation.results import Evaluation
 from bci_rt.evaluation.splits import SPLITS, open_entries, refuse_copies
 from bci_rt.evaluation.workers import Workers
 from bci_rt.model.recipe import EventSettings, Recipe
+from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import RecordingLike
 from bci_rt.training.population.use import PriorLike, read_prior
 from bci_rt.training.train import check_limits, choose_recipe
@@ -43,13 +44,14 @@ def evaluate(
     classifier: str | Sequence[str] = (),
     false_alarms: float | None = None,
     compare: bool = False,
+    choices: bool = False,
 ) -> Evaluation:
     """Score recipes side by side. Each fold is a whole `train`, whose arguments these are too.
 
     A mapping of `files` names several sets to compare. Without `control`, no threshold is set and
     commands are not scored, which is several times quicker. `report` is an HTML file to write.
     Each recipe is tried with each `classifier`. `compare` adds the four feature sets for events
-    with their three classifiers.
+    with their three classifiers. `choices` also scores questions, which takes a class `rest`.
     """
     split = split.strip().casefold()
     _check(split, n_folds, jobs)
@@ -69,6 +71,8 @@ def evaluate(
     if compare:
         recipes = _with_feature_sets(recipes, lambda: load(_FEATURE_SETS, _CLASSIFIERS))
     detectors = _detectors(recipes)
+    if choices and detectors:
+        raise UserError("--choices is for recipes of imagery, and not for those of events.")
     named = files if isinstance(files, Mapping) else {"": files}
     priors = [read_prior(prior, each) for each in recipes]
     sets = {name: open_entries(some) for name, some in named.items()}
@@ -87,11 +91,16 @@ def evaluate(
             name: resolve_classes(classes, rest, [each.recording for each in some])
             for name, some in sets.items()
         }
+        if choices and any(REST not in each for each in labels.values()):
+            raise UserError(
+                "--choices compares imagery with rest, but there is no class `rest`. Name its "
+                "event, as in --classes go=T1,go=T2 --rest T0."
+            )
         if classifier:
             recipes = [replace(each, name=f"{each.name}, {each.classifier}") for each in recipes]
         populations = [population for population, _ in priors]
         results, render = compare_decoders(
-            sets, others, labels, recipes, *plan, control, false_per_minute, populations
+            sets, others, labels, recipes, *plan, control, false_per_minute, populations, choices
         )
         evaluation = Evaluation(listed, results)
     if report is not None:

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
+from bci_rt.evaluation.choices import Asker
 from bci_rt.evaluation.workers import Outcome, collecting
-from bci_rt.messages import OK, Command, Decision
+from bci_rt.messages import OK, Choice, Command, Decision
 from bci_rt.model.model import Model
 from bci_rt.model.recipe import Recipe
 from bci_rt.stream.recording import ArrayRecording, Recording, RecordingLike, open_recording
@@ -18,6 +20,7 @@ from bci_rt.training.control import UNSCORED, hop_roles
 from bci_rt.training.material import gather
 from bci_rt.training.population.summary import Population
 from bci_rt.training.population.use import informer
+from bci_rt.training.questions import Answered
 from bci_rt.training.train import fit_model
 from bci_rt.training.trials import IGNORED, Trial, find_trials
 
@@ -49,6 +52,7 @@ class Job:
     false_per_minute: float | None
     n_trials: int | None
     population: Population | None = None
+    is_asked: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class DecodedRun:
     scored: list[int]
     hop_s: float
     population: Mapping[str, Any] | None = None
+    answered: Sequence[Answered] = ()
 
 
 def run_job(job: Job) -> Outcome[DecodedRun]:
@@ -85,7 +90,8 @@ def run_job(job: Job) -> Outcome[DecodedRun]:
             inform=informer(None if prior else job.population, job.recipe, [*training, *tested]),
             may_be_few=n_trials is not None,
         )
-        model = fit_model(job.recipe, material, job.false_per_minute, calibrate=job.control)
+        calibrate = job.control or job.is_asked
+        model = fit_model(job.recipe, material, job.false_per_minute, calibrate=calibrate)
         for run, recording in enumerate(tested):
             trials = find_trials(run, recording, job.labels, settings)
             first_s = 0.0 if run else fold.opening_s
@@ -97,7 +103,7 @@ def run_job(job: Job) -> Outcome[DecodedRun]:
                 and (trial in fold.trials or not fold.trials)
             ]
             if scored or not fold.trials:
-                decoded = _decode(fold.person, recording, model, trials, scored)
+                decoded = _decode(fold.person, recording, model, trials, scored, job.is_asked)
                 decoded.roles[decoded.times < first_s + bool(first_s) * model.window_s] = UNSCORED
                 if fold.trials:
                     _hide_training(decoded, model.window_s)
@@ -106,10 +112,17 @@ def run_job(job: Job) -> Outcome[DecodedRun]:
 
 
 def _decode(
-    person: str, recording: Recording, model: Model, trials: list[Trial], scored: list[int]
+    person: str,
+    recording: Recording,
+    model: Model,
+    trials: list[Trial],
+    scored: list[int],
+    is_asked: bool,
 ) -> DecodedRun:
     engine, decisions, commands = Engine(recording.spec, [model]), list[Decision](), []
-    for piece in recording.blocks():
+    asker = Asker([trials[place] for place in scored if is_asked], model.classes)
+    choices = list[Choice]()
+    for piece in chain(asker.markers(), recording.blocks()):
         for message in engine.push(piece):
             if isinstance(message, Decision):
                 decisions.append(message)
@@ -117,6 +130,9 @@ def _decode(
                 commands.append(
                     (len(decisions) - 1, message.time, model.classes.index(message.label))
                 )
+            elif isinstance(message, Choice):
+                choices.append(message)
+    answered = asker.answers([*choices, *engine.finish()])
     times = np.array([each.time for each in decisions])
     values = np.array([list(each.probabilities.values()) for each in decisions])
     values = values.reshape(-1, len(model.classes))
@@ -128,7 +144,9 @@ def _decode(
     )
     hop_s = engine.settings.hop_samples(recording.spec.rate_hz) / recording.spec.rate_hz
     population = model.recipe.get("population")
-    return DecodedRun(person, times, values, commands, roles, trials, scored, hop_s, population)
+    return DecodedRun(
+        person, times, values, commands, roles, trials, scored, hop_s, population, answered
+    )
 
 
 def _hide_training(run: DecodedRun, window_s: float) -> None:

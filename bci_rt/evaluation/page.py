@@ -53,7 +53,8 @@ def table(content: TextTable) -> str:
 
     body = "".join(row(cells, "td") for cells in content.rows)
     head = f"<caption>{escape(content.title)}</caption>{row(content.header, 'th')}"
-    return f"<table>{head}{body}</table>"
+    note = f"<p><small>{escape(content.note)}</small></p>" if content.note else ""
+    return f"<table>{head}{body}</table>{note}"
 
 
 def figure(png: bytes, caption: str) -> str:

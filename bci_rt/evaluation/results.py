@@ -1,7 +1,9 @@
 """What `evaluate` finds. The field names are those of its JSON."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
+
+from bci_rt.model.responses import ChoiceScores
 
 Interval = tuple[float, float]
 
@@ -60,6 +62,8 @@ class Result:
     by_person: dict[str, float]
     population: str | None = None
     """Which population the models started from, or why they did not."""
+    choices: ChoiceScores | None = None
+    choices_by_person: dict[str, ChoiceScores] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

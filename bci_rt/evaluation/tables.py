@@ -8,10 +8,16 @@ from statistics import fmean, median
 from typing import Any
 
 from bci_rt.evaluation.results import Accuracy, Control, Evaluation, Interval, Result
+from bci_rt.model.responses import Answers, ChoiceScores
 from bci_rt.text import inert
+from bci_rt.training.questions import MOST_OFFERS
 
 # The usual least accuracy for control with two classes.
 _USABLE = 0.7
+_CHOICE_LIMITS = (
+    "The questions are made of the recorded periods, and they overlap. Nobody saw an offer. If the "
+    "cues for imagery and for rest looked different, that may have helped the decoder."
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,7 @@ class TextTable:
     title: str
     header: list[str]
     rows: list[list[str]]
+    note: str = ""
 
 
 def title_of(result: Result) -> str:
@@ -41,6 +48,7 @@ def summary_tables(results: Sequence[Result]) -> Iterator[TextTable]:
             "minutes of rest",
         ]
         yield TextTable("Commands", header, rows)
+    yield from _choice_tables(results)
     people = list(dict.fromkeys(person for each in results for person in each.by_person))
     if any(len(each.by_person) > 1 for each in results):
         rows = [[name, *(percent(each.by_person.get(name)) for each in results)] for name in people]
@@ -49,6 +57,55 @@ def summary_tables(results: Sequence[Result]) -> Iterator[TextTable]:
         yield TextTable("All people", header, [_cohort_row(e) for e in results if e.by_person])
     if rows := [[title_of(each), each.population] for each in results if each.population]:
         yield TextTable("Population", ["recipe", "started from"], rows)
+
+
+def _choice_tables(results: Sequence[Result]) -> Iterator[TextTable]:
+    rows = [
+        [title_of(each), kind, *_answers_row(answers)]
+        for each in results
+        if each.choices
+        for kind, answers in _by_kind(each.choices).items()
+    ]
+    if rows:
+        header = ["recipe", "question", "asked", "right, %", "wrong, %", "none, %", "offers", "s"]
+        yield TextTable(f"Choices, with up to {MOST_OFFERS} offers", header, rows, _CHOICE_LIMITS)
+    for each in results:
+        if len(each.choices_by_person) > 1:
+            header = [
+                "person",
+                "of two: right",
+                "offers",
+                "with none: right",
+                "wrong",
+                "at rest: wrong",
+            ]
+            rows = [[name, *_person_row(found)] for name, found in each.choices_by_person.items()]
+            yield TextTable(f"Choices by person, %, {title_of(each)}", header, rows)
+
+
+def _by_kind(scores: ChoiceScores) -> dict[str, Answers | None]:
+    return {
+        "two options": scores.two_options,
+        "two and none": scores.with_none,
+        "person at rest": scores.resting,
+    }
+
+
+def _answers_row(answers: Answers | None) -> list[str]:
+    if answers is None:
+        return ["0", *["-"] * 5]
+    shares = map(percent, (answers.right, answers.wrong, answers.none))
+    return [
+        str(answers.n_questions),
+        *shares,
+        number(answers.offers, 1),
+        number(answers.seconds, 0),
+    ]
+
+
+def _person_row(scores: ChoiceScores) -> list[str]:
+    two, with_none, resting = map(_answers_row, _by_kind(scores).values())
+    return [two[1], two[4], with_none[1], with_none[2], resting[2]]
 
 
 def confusion_table(result: Result) -> TextTable:

@@ -20,6 +20,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from bci_rt.errors import UserError
 from bci_rt.model.model import EventLock, Model, Operation, Validation
 from bci_rt.model.pipeline import EpochPipeline, build_pipeline
+from bci_rt.model.responses import Responses
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
 
@@ -61,6 +62,7 @@ class _Manifest(BaseModel):
     operations: list[_StoredOperation]
     event: EventLock | None = None
     evidence_s: float | None = Field(default=None, ge=0, le=60)
+    responses: Responses | None = None
 
 
 def save_model(model: Model, file: str | PathLike[str]) -> None:
@@ -112,6 +114,7 @@ def _packed(model: Model) -> bytes:
         "operations": operations,
         **({"event": asdict(model.event)} if model.event else {}),
         **({} if model.evidence_s is None else {"evidence_s": model.evidence_s}),
+        **({"responses": asdict(model.responses)} if model.responses else {}),
     }
     return zipped({_MANIFEST: json.dumps(manifest, indent=1).encode(), **members})
 
@@ -191,6 +194,7 @@ def _unpack(archive: zipfile.ZipFile) -> Model:
         validation=manifest.validation,
         event=manifest.event,
         evidence_s=manifest.evidence_s,
+        responses=manifest.responses,
     )
 
 
@@ -212,6 +216,8 @@ def _check(model: Model) -> None:
     pipeline = build(model.operations, len(model.channels), window_samples)
     if pipeline.shape != (len(set(model.classes)),) or pipeline.shape != (len(model.classes),):
         raise ValueError("it does not give one probability for each class")
+    if model.responses is not None:
+        model.responses.check(model.classes)
     if event := model.event:
         if len(model.classes) != 2 or set(model.thresholds) != {model.classes[0]}:
             raise ValueError("it does not have two classes, and a threshold for the first")

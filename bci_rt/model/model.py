@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from bci_rt.model.responses import Responses
 from bci_rt.stream.labels import FEEDBACK, STIMULUS
 from bci_rt.stream.types import FloatArray
 
@@ -89,7 +90,7 @@ class Model:
 
     With `event`, the window is an epoch, and the score is in there and not in `validation`.
     `evidence_s` is the evidence's time constant that the thresholds were set for, if training
-    chose one.
+    chose one. `responses` are for choices, which go by cautious defaults without them.
     """
 
     classes: tuple[str, ...]
@@ -102,6 +103,7 @@ class Model:
     validation: Validation | None = None
     event: EventLock | None = None
     evidence_s: float | None = None
+    responses: Responses | None = None
 
     @property
     def kind(self) -> str:

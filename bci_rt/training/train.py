@@ -30,6 +30,7 @@ from bci_rt.training.fitting import Fitter
 from bci_rt.training.material import Material, gather
 from bci_rt.training.people import person_of
 from bci_rt.training.population.use import PriorLike, informer, read_prior
+from bci_rt.training.responses import measure_responses
 from bci_rt.training.tasks import choose_task
 from bci_rt.training.trials import ClassesLike, resolve_classes
 from bci_rt.training.validation import HeldOut, cross_validate, refuse_chance
@@ -201,6 +202,7 @@ def fit_model(
         recipe=chosen.to_dict() | made,
         validation=validation,
         evidence_s=commands.evidence_s if commands else None,
+        responses=measure_responses(held_out, sharpness, classes),
     )
 
 
