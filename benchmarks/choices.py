@@ -17,7 +17,7 @@ from bci_rt.evaluation.choices import Asker
 from bci_rt.model.recipe import load_recipe
 from bci_rt.training.questions import tally
 from bci_rt.training.trials import find_trials
-from bench import COHORT, DATA, print_table
+from bench import COHORT, DATA, physionet, print_table
 from cohort import GO, GRASP, as_option, runs_of, strangers
 
 HEADER = ["Of two: right", "offers", "With none: right", "wrong", "At rest: not none"]
@@ -38,13 +38,18 @@ def figures(scores):
 
 
 def of_person(runs, classes, **options):
+    folds = [([run for run in runs if run is not test], [test]) for test in runs]
+    return of_folds(folds, classes, **options)
+
+
+def of_folds(folds, classes, **options):
     """The figures as measured, on cautious defaults, and as `train` foretold them."""
     measured, cautious, foretold = [], [], []
-    for test in runs:
-        training = [run for run in runs if run is not test]
+    for training, tested in folds:
         model = bci_rt.train(training, as_option(classes), force=True, **options)
-        measured += answered(test, model, classes)
-        cautious += answered(test, replace(model, responses=None), classes)
+        for run in tested:
+            measured += answered(run, model, classes)
+            cautious += answered(run, replace(model, responses=None), classes)
         foretold.append(figures(model.responses.expected))
     return figures(tally(measured)), figures(tally(cautious)), np.mean(foretold, axis=0)
 
@@ -61,7 +66,7 @@ def print_people(people):
     print_table(["Person", *HEADER], [[name, *map(format, e, forms)] for name, e in rows.items()])
 
 
-def physionet():
+def cohort():
     print_people({f"S{n:03}": of_person(runs_of(n), GO, prior=strangers(n)) for n in COHORT})
 
 
@@ -70,9 +75,23 @@ def cheap_cap():
     print_people({n: of_person([*map(load, some)], GRASP) for n, some in paths.items()})
 
 
+def others():
+    """Recordings that had no part in choosing the settings of the weighing."""
+    people = {
+        f"S{n:03}, fists or feet": of_person(
+            [*map(load, physionet(n, 6, 10, 14))], GO, prior=strangers(n)
+        )
+        for n in (1, 42)
+    }
+    first, second = ([*map(load, sorted(DATA.glob(f"days/day{n}_*.edf")))] for n in (1, 2))
+    classes = {"go": ("left", "right"), "rest": ("rest",)}
+    people["Day 1 to day 2"] = of_folds([(first, second)], classes)
+    print_people(people)
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {each.__name__: each for each in (physionet, cheap_cap)}
+    parts = {each.__name__: each for each in (cohort, cheap_cap, others)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()

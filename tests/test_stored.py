@@ -4,7 +4,7 @@ The models were trained on the simulated person, and `expected.json` holds what 
 """
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +121,12 @@ def test_a_model_of_format_3_follows_the_drift_as_it_did():
     assert found[0].evidence["left"] == pytest.approx(
         (1 - np.exp(-1 / 16)) * found[0].probabilities["left"]
     )
+
+
+def test_a_model_keeps_its_figures_for_choices():
+    responses = bci_rt.load_model(V3 / "choices" / "csp.model").responses
+    assert json.loads(json.dumps(asdict(responses))) == read_json(V3 / "choices" / "expected.json")
+    assert responses.any_task.means[1] > responses.any_task.means[0]
 
 
 def test_a_population_of_format_1_gives_its_old_model():

@@ -71,8 +71,7 @@ def evaluate(
     if compare:
         recipes = _with_feature_sets(recipes, lambda: load(_FEATURE_SETS, _CLASSIFIERS))
     detectors = _detectors(recipes)
-    if choices and detectors:
-        raise UserError("--choices is for recipes of imagery, and not for those of events.")
+    _check_choices(choices, bool(detectors))
     named = files if isinstance(files, Mapping) else {"": files}
     priors = [read_prior(prior, each) for each in recipes]
     sets = {name: open_entries(some) for name, some in named.items()}
@@ -91,11 +90,7 @@ def evaluate(
             name: resolve_classes(classes, rest, [each.recording for each in some])
             for name, some in sets.items()
         }
-        if choices and any(REST not in each for each in labels.values()):
-            raise UserError(
-                "--choices compares imagery with rest, but there is no class `rest`. Name its "
-                "event, as in --classes go=T1,go=T2 --rest T0."
-            )
+        _check_choices(choices, lacks_rest=any(REST not in each for each in labels.values()))
         if classifier:
             recipes = [replace(each, name=f"{each.name}, {each.classifier}") for each in recipes]
         populations = [population for population, _ in priors]
@@ -121,6 +116,16 @@ def _check(split: str, n_folds: int, jobs: int) -> None:
         raise UserError(f"--folds is {n_folds}, but it must be 2 or more.")
     if jobs < 1 and jobs != -1:
         raise UserError(f"--jobs is {jobs}, but it must be 1 or more, or -1 for every core.")
+
+
+def _check_choices(is_asked: bool, is_for_events: bool = False, lacks_rest: bool = False) -> None:
+    if is_asked and is_for_events:
+        raise UserError("--choices is for recipes of imagery, and not for those of events.")
+    if is_asked and lacks_rest:
+        raise UserError(
+            "--choices compares imagery with rest, but there is no class `rest`. Name its "
+            "event, as in --classes go=T1,go=T2 --rest T0."
+        )
 
 
 def _detectors(recipes: Sequence[Recipe]) -> list[tuple[Recipe, EventSettings]]:

@@ -182,7 +182,7 @@ class Chooser:
         return []
 
     def _belongs(self, timed: _Timed, state: _Open) -> bool:
-        """If a name is used again, a `close` at the very time of the `ask` is the old question's."""
+        """If a name is used again, a `close` at the very time of the `ask` is the old one's."""
         name, asked = state.question.name, state.times[0]
         if timed.time == asked and timed.request.verb == CLOSE and name in self._answered:
             return False

@@ -32,7 +32,8 @@ class OfferReader:
         responses, is_measured = model.responses or assumed_responses(model), bool(model.responses)
         rest = model.classes.index(REST) if REST in model.classes else None
         self._by_class = Gauge.of(responses.by_class, rest, is_measured)
-        self._any_task = responses.any_task and Gauge.of(responses.any_task, 0, is_measured)
+        any_task = responses.any_task
+        self._any_task = None if any_task is None else Gauge.of(any_task, 0, is_measured)
         self._classes, self._window_s = model.classes, model.window_s
         self._hop_s, self._period_s = hop_s, period_s
         self._decisions: deque[Decision] = deque(maxlen=round((_LATEST_S + offer_s) / hop_s) + 1)
