@@ -12,6 +12,7 @@ from bci_rt.evaluation.results import Evaluation
 from bci_rt.evaluation.splits import SPLITS, open_entries, refuse_copies
 from bci_rt.evaluation.workers import Workers
 from bci_rt.model.recipe import EventSettings, Recipe
+from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import RecordingLike
 from bci_rt.training.population.use import PriorLike, read_prior
 from bci_rt.training.train import check_limits, choose_recipe
@@ -43,13 +44,14 @@ def evaluate(
     classifier: str | Sequence[str] = (),
     false_alarms: float | None = None,
     compare: bool = False,
+    choices: bool = False,
 ) -> Evaluation:
     """Score recipes side by side. Each fold is a whole `train`, whose arguments these are too.
 
     A mapping of `files` names several sets to compare. Without `control`, no threshold is set and
     commands are not scored, which is several times quicker. `report` is an HTML file to write.
     Each recipe is tried with each `classifier`. `compare` adds the four feature sets for events
-    with their three classifiers.
+    with their three classifiers. `choices` also scores questions, which takes a class `rest`.
     """
     split = split.strip().casefold()
     _check(split, n_folds, jobs)
@@ -69,6 +71,7 @@ def evaluate(
     if compare:
         recipes = _with_feature_sets(recipes, lambda: load(_FEATURE_SETS, _CLASSIFIERS))
     detectors = _detectors(recipes)
+    _check_choices(choices, bool(detectors))
     named = files if isinstance(files, Mapping) else {"": files}
     priors = [read_prior(prior, each) for each in recipes]
     sets = {name: open_entries(some) for name, some in named.items()}
@@ -87,11 +90,12 @@ def evaluate(
             name: resolve_classes(classes, rest, [each.recording for each in some])
             for name, some in sets.items()
         }
+        _check_choices(choices, lacks_rest=any(REST not in each for each in labels.values()))
         if classifier:
             recipes = [replace(each, name=f"{each.name}, {each.classifier}") for each in recipes]
         populations = [population for population, _ in priors]
         results, render = compare_decoders(
-            sets, others, labels, recipes, *plan, control, false_per_minute, populations
+            sets, others, labels, recipes, *plan, control, false_per_minute, populations, choices
         )
         evaluation = Evaluation(listed, results)
     if report is not None:
@@ -112,6 +116,16 @@ def _check(split: str, n_folds: int, jobs: int) -> None:
         raise UserError(f"--folds is {n_folds}, but it must be 2 or more.")
     if jobs < 1 and jobs != -1:
         raise UserError(f"--jobs is {jobs}, but it must be 1 or more, or -1 for every core.")
+
+
+def _check_choices(is_asked: bool, is_for_events: bool = False, lacks_rest: bool = False) -> None:
+    if is_asked and is_for_events:
+        raise UserError("--choices is for recipes of imagery, and not for those of events.")
+    if is_asked and lacks_rest:
+        raise UserError(
+            "--choices compares imagery with rest, but there is no class `rest`. Name its "
+            "event, as in --classes go=T1,go=T2 --rest T0."
+        )
 
 
 def _detectors(recipes: Sequence[Recipe]) -> list[tuple[Recipe, EventSettings]]:
