@@ -135,6 +135,8 @@ def serve(
     artefact: options.Artefact = None,
     bandpower: options.Bandpower = False,
     detector: options.Detectors = None,
+    offer: options.Offer = None,
+    sure: options.Sure = None,
     no_eeg_check: options.NoEegCheck = False,
 ) -> None:
     """Acquire, record, decode, and publish over LSL and MQTT.
@@ -143,7 +145,16 @@ def serve(
     """
     choose_log(log_format, log_level)
     flags = options.engine_flags(
-        hop, evidence, threshold, refractory, artefact, bandpower, detector, no_eeg_check
+        hop,
+        evidence,
+        threshold,
+        refractory,
+        artefact,
+        bandpower,
+        detector,
+        no_eeg_check,
+        offer,
+        sure,
     )
     flags |= options.given(
         source=source,

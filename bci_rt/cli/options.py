@@ -83,6 +83,10 @@ Artefact = Annotated[
     float | None,
     _engine_option("--artefact", "UV", "Amplitude in 3-30 Hz that spoils a window.", "500"),
 ]
+Offer = Annotated[float | None, _engine_option("--offer", "S", "Longest time of an offer.", "4")]
+Sure = Annotated[
+    float | None, _engine_option("--sure", "P", "Probability that answers a question.", "0.9")
+]
 NoEegCheck = Annotated[
     bool,
     typer.Option(
@@ -122,6 +126,8 @@ def engine_flags(
     bandpower: Bandpower,
     detector: Detectors,
     no_eeg_check: NoEegCheck,
+    offer: Offer,
+    sure: Sure,
 ) -> dict[str, Any]:
     """The flags of the panel "Deciding", under the names of their settings."""
     return given(
@@ -130,6 +136,8 @@ def engine_flags(
         threshold=threshold,
         refractory_s=refractory,
         artefact_uv=artefact,
+        offer_s=offer,
+        sure=sure,
         bandpower=bandpower,
         detector=detector or None,
     ) | ({"eeg_check": False} if no_eeg_check else {})

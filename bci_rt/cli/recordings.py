@@ -65,6 +65,8 @@ def decode(
     artefact: options.Artefact = None,
     bandpower: options.Bandpower = False,
     detector: options.Detectors = None,
+    offer: options.Offer = None,
+    sure: options.Sure = None,
     no_eeg_check: options.NoEegCheck = False,
 ) -> None:
     """Print the messages that a live run would publish, as JSON Lines, at full speed.
@@ -76,7 +78,16 @@ def decode(
             "decode needs a --model (made by `bci-rt train`), a --detector or --bandpower."
         )
     flags = options.engine_flags(
-        hop, evidence, threshold, refractory, artefact, bandpower, detector, no_eeg_check
+        hop,
+        evidence,
+        threshold,
+        refractory,
+        artefact,
+        bandpower,
+        detector,
+        no_eeg_check,
+        offer,
+        sure,
     )
     # On a terminal the lines themselves are the progress.
     display = nullcontext(lambda share: None) if sys.stdout.isatty() else progress("decoding")

@@ -45,3 +45,6 @@ def _messages(recording: Recording, engine: Engine) -> Iterator[Message]:
             messages = engine.push(item, item.received if isinstance(item, Block) else None)
         yield from messages
     yield from engine.finish()
+    for verb, counts in engine.ignored_markers.items():
+        tally = ", ".join(f"{count} {why.replace('_', ' ')}" for why, count in counts.items())
+        logger.warning("`%s` markers were ignored: %s.", verb, tally)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from bci_rt.engine.engine import Engine
 from bci_rt.errors import UserError
-from bci_rt.messages import Command, EventAnswer, MarkerMessage, Message, Status
+from bci_rt.messages import Choice, Command, EventAnswer, MarkerMessage, Message, Status
 from bci_rt.recorder.recorder import Recorder
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader
@@ -90,6 +90,8 @@ class LiveLoop:
                 self._recorder.note((item, now))
         elif item is not None:
             self._take_marker(item, False)
+        else:
+            self._send(self._engine.wait(now), now)
         self._take_markers(_MARKERS_A_TURN)
         if self._lane.is_busy:
             self._lane.begin()
@@ -107,7 +109,7 @@ class LiveLoop:
         # The order is that of urgency: decisions over LSL, then MQTT, then the raw signal.
         for message in messages:
             self._outlets.publish(message)
-        if messages and not isinstance(messages[0], EventAnswer):
+        if messages and not isinstance(messages[0], EventAnswer | Choice):
             self._health.note_latency(self._clock() - messages[0].time)
         for message in messages:
             self._broadcast(message)
@@ -177,7 +179,7 @@ class LiveLoop:
             alarms=alarms,
             models=models,
             server=self._rivals.identity,
-            rejected=self._inbox.screen.rejected,
+            rejected=self._inbox.screen.rejected | self._engine.ignored_markers,
             models_folder=str(self._loader.folder),
             detectors={
                 name: {"skipped": self._lane.skipped[name]} for name in self._engine.detectors

@@ -13,7 +13,7 @@ from typing import Any
 import aiomqtt
 
 from bci_rt.errors import UserError, listing
-from bci_rt.messages import EventAnswer, MarkerMessage, Message, Ping, Status
+from bci_rt.messages import Choice, EventAnswer, MarkerMessage, Message, Ping, Status
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt.transports.mqtt_address import BrokerAddress
 from bci_rt.transports.screening import Screen
@@ -84,7 +84,7 @@ class MqttLink:
             self._status = message
         # In a flood, markers and their answers wait apart: a late decision would stop a chair.
         is_crowded = bool(self._bulk) or len(self._queue) >= _CROWDED
-        may_wait = isinstance(message, MarkerMessage | EventAnswer) or _is_last(message)
+        may_wait = isinstance(message, MarkerMessage | EventAnswer | Choice) or _is_last(message)
         queue = self._bulk if is_crowded and may_wait else self._queue
         if not self.connected.is_set() or len(queue) >= _MAX_QUEUED:
             self._n_refused += not isinstance(message, Status | Ping)
