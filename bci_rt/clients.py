@@ -6,7 +6,7 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,9 +33,13 @@ class Sitting:
 
 
 def demo(
-    duration_s: float = 40.0, *, headless: bool = False, seed: int = 0, task: str = "cursor"
+    duration_s: float | None = 40.0, *, headless: bool = False, seed: int = 0, task: str = "cursor"
 ) -> None:
-    """Calibrate on a simulated person, train, serve, and let them steer the `cursor` or `chair`."""
+    """Calibrate on a simulated person, train, serve, and let them steer.
+
+    In the `flat` they choose a room, and the chair drives there. The `cursor` and the `chair` obey
+    free-running commands. With no `duration_s`, a trip through the flat is shown to its end.
+    """
     load_plugin("client", "demo")(duration_s, headless=headless, seed=seed, task=task)
 
 
@@ -71,8 +75,13 @@ def calibrate(
     stop: threading.Event | None = None,
     finished: Callable[[Sitting], None] = lambda sitting: None,
     markers: str | Sequence[str] = (),
+    choices: bool = False,
+    prior: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
 ) -> Sitting:
-    """A first sitting: signal check, `graz` cues, recording, training, report and `load_model`.
+    """A first sitting: signal check, cues with feedback, training, report and `load_model`.
+
+    The cues are those of `graz` or, for `choices`, of `offers`. Unless `trials` is set, it ends
+    when more would not help. `prior` is as for `train`.
 
     Without a `source` it uses the rig's running server. With `keep_serving`, a server that it has
     started runs on after `finished` is called, until `stop` is set. `markers` names further LSL
@@ -89,6 +98,8 @@ def calibrate(
         keep_serving=keep_serving,
         stop=stop or threading.Event(),
         finished=finished,
+        choices=choices,
+        prior=[fspath(each) for each in ([prior] if isinstance(prior, str | PathLike) else prior)],
     )
     return sitting
 

@@ -237,6 +237,16 @@ class Stop(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class Publication(Message):
+    """A user's own text for a topic of their own. Only the text is sent."""
+
+    kind = "publication"
+    max_wait_s = 10.0
+    topic: str
+    payload: str
+
+
+@dataclass(frozen=True, slots=True)
 class Ping(Message):
     """A client asks for the server's time."""
 

@@ -20,7 +20,7 @@ from support.processes import BCI_RT, free_port, is_listening, system_program, w
 from support.sources import xdf_streams
 
 DOCKER = Path(__file__).parents[1] / "docker"
-USERS = ("server", "operator", "controller", "base", "paradigm")
+USERS = ("server", "operator", "controller", "base", "paradigm", "menu")
 
 
 @pytest.fixture

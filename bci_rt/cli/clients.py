@@ -42,7 +42,7 @@ ShowSettings = Annotated[
     bool, typer.Option("--settings", help="Print every setting as TOML, and run nothing.")
 ]
 Fullscreen = Annotated[bool, _screen_flag("--fullscreen", "Fill the screen. F11 does so too.")]
-Mute = Annotated[bool, _screen_flag("--mute", "No beeps.")]
+Mute = Annotated[bool, _screen_flag("--mute", "No sound.")]
 Photodiode = Annotated[bool, _screen_flag("--photodiode", "Flash a corner with each marker.")]
 ScreenDelay = Annotated[
     float | None,
@@ -53,7 +53,9 @@ ScreenDelay = Annotated[
 def paradigm(
     name: Annotated[
         str,
-        typer.Argument(metavar="NAME", help="graz, blocks, errp-monitor, motor, oddball, speller."),
+        typer.Argument(
+            metavar="NAME", help="graz, offers, blocks, errp-monitor, motor, oddball, speller."
+        ),
     ],
     rig: options.Rig = None,
     mqtt: options.Mqtt = None,
@@ -92,7 +94,7 @@ def drive(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="NAME", help="cursor, wheelchair, button, pointer, simulated-chair."
+            metavar="NAME", help="menu, cursor, wheelchair, button, pointer or simulated-chair."
         ),
     ],
     rig: options.Rig = None,
@@ -115,8 +117,12 @@ def drive(
     ] = None,
     choices: Annotated[
         bool,
-        typer.Option("--choices", help="wheelchair: drive itself to what is chosen in the menu."),
+        typer.Option("--choices", help="cursor, wheelchair: steer by choices, not by commands."),
     ] = False,
+    menu: Annotated[
+        str | None,
+        typer.Option(metavar="NAME_OR_FILE", help="menu: yes-no, needs, flat or a TOML file."),
+    ] = None,
     dimensions: Annotated[int | None, typer.Option(metavar="N", help="cursor: 1 or 2.")] = None,
     continuous: Annotated[
         bool, typer.Option("--continuous", help="cursor: glide with the probabilities.")
@@ -142,10 +148,11 @@ def drive(
     as_json: options.Json = False,
     lsl_network: options.LslNetwork = False,
     fullscreen: Fullscreen = False,
+    mute: Mute = False,
     photodiode: Photodiode = False,
     screen_delay: ScreenDelay = None,
 ) -> None:
-    """Steer a cursor, a wheelchair or the desktop's pointer. A arms the chair; space stops it.
+    """Run a menu, a cursor, a wheelchair or the pointer. A arms the chair; space stops it.
 
     Example: bci-rt drive wheelchair --cruise 0.3
     """
@@ -153,8 +160,8 @@ def drive(
         rig=rig, mqtt=mqtt, map=steering, cruise=cruise, base=base, dimensions=dimensions,
         continuous=continuous, errors=errors, pointer=pointer, trials=trials, seed=seed,
         headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
-        photodiode=photodiode, screen_delay_s=screen_delay, switch=switch,
         steering="choices" if choices else None,
+        photodiode=photodiode, screen_delay_s=screen_delay, switch=switch, menu=menu, mute=mute,
     )  # fmt: skip
     _run("controller", name, _merged(config, settings, flags), show_settings, as_json)
 
@@ -194,7 +201,20 @@ def calibrate(
     channels: options.Channels = None,
     markers: Markers = None,
     classes: Classes = None,
-    trials: Trials = None,
+    choices: Annotated[
+        bool,
+        typer.Option("--choices", help="Imagery against rest, with cues like a menu's offers."),
+    ] = False,
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="How many trials.", show_default="until more would not help"
+        ),
+    ] = None,
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="As for train.", show_default="the shipped population"),
+    ] = None,
     recipe: Annotated[str, typer.Option(metavar="NAME_OR_FILE", help="As for train.")] = "default",
     models: Annotated[
         Path, typer.Option(metavar="DIR", help="For the recording, the report and the model.")
@@ -211,7 +231,9 @@ def calibrate(
     seed: Seed = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Any setting of `paradigm graz`."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Any setting of `paradigm graz`, or of `offers`."
+        ),
     ] = None,
     config: Config = None,
     headless: Headless = False,
@@ -252,6 +274,8 @@ def calibrate(
             keep_serving=sys.stdout.isatty() if serve is None else serve,
             stop=stop,
             finished=tell,
+            choices=choices,
+            prior=prior or (),
         )
         if is_finished:
             stop.clear()

@@ -26,12 +26,19 @@ def demo(
         bool, typer.Option("--headless", help="Print plain lines, and open no window.")
     ] = False,
     duration: Annotated[
-        float, typer.Option(metavar="S", min=1, help="How long the live part runs.")
-    ] = 40.0,
+        float | None,
+        typer.Option(
+            metavar="S",
+            min=1,
+            help="How long the live part runs.",
+            show_default="until the chair arrives, or 40",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Another simulated sitting.")] = 0,
     task: Annotated[
-        str, typer.Option(metavar="NAME", help="What is steered: cursor or chair.")
-    ] = "cursor",
+        str,
+        typer.Option(metavar="NAME", help="flat (by choices), or cursor or chair (by commands)."),
+    ] = "flat",
 ) -> None:
     """Run the whole loop on a simulated person: calibrate, train, serve and steer.
 

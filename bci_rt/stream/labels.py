@@ -6,10 +6,13 @@ from bci_rt.text import composed, name_key
 
 GRAZ_CUES = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
 UNKNOWN_CUE = "783"
-REST = "rest"
+REST, GO = "rest", "go"
+# What a subject was told to choose, and what a menu showed as their answer.
+WANT, ANSWER = "want", "answer"
 FEEDBACK, STIMULUS = "feedback", "stimulus"
 
 _WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
+_OF_QUESTIONS = ("ask", "offer", "flash", "close", WANT, ANSWER)
 _FEEDBACK_FOR = re.compile(rf"\s*{FEEDBACK}\s*/\s*([0-9]{{1,15}})\s*(/|$)", re.IGNORECASE)
 
 
@@ -36,5 +39,8 @@ def label_matches(wanted: str, label: str) -> bool:
     head, _, tail = label.partition("/")
     if wanted in (label, head, GRAZ_CUES.get(head)):
         return True
+    if head in _OF_QUESTIONS and ("/" in tail or head == WANT):
+        # Their parts name options, which may well be called `left` or `rest`.
+        return False
     # A later number is a counter, as in `feedback/7`, and must not pass for event code 7.
     return bool(wanted) and wanted in (tail, *tail.split("/")) and not wanted.isdigit()

@@ -13,7 +13,7 @@ from typing import Any
 import aiomqtt
 
 from bci_rt.errors import UserError, listing
-from bci_rt.messages import Choice, EventAnswer, MarkerMessage, Message, Ping, Status
+from bci_rt.messages import Choice, EventAnswer, MarkerMessage, Message, Ping, Publication, Status
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt.transports.mqtt_address import BrokerAddress
 from bci_rt.transports.screening import Screen
@@ -215,6 +215,9 @@ class MqttLink:
         return None
 
     async def _send_one(self, client: aiomqtt.Client, message: Message) -> None:
+        if isinstance(message, Publication):
+            await client.publish(message.topic, message.payload)
+            return
         is_status = isinstance(message, Status)
         # Waiting for the receipt of the last status makes sure that all before it arrived too.
         is_last = _is_last(message)

@@ -3,23 +3,26 @@
 import sys
 import threading
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import wavfile
 
 import bci_rt
-from bci_rt.messages import Command, Control, ErrP, MarkerMessage, Status
+from bci_rt.messages import Choice, Command, Control, ErrP, MarkerMessage, Status
 from bci_rt.plugins import load_plugin, plugin_names
 from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt_paradigms.client.machine import LinkSettings
-from bci_rt_paradigms.client.scene import COLOURS
+from bci_rt_paradigms.client.machine import LinkSettings, Sound
+from bci_rt_paradigms.client.scene import COLOURS, Image
 from bci_rt_paradigms.client.session import Session
 from bci_rt_paradigms.demo.show import Show
+from bci_rt_paradigms.menu.icons import ICONS
 from bci_rt_paradigms.monitor.history import SignalHistory
 from bci_rt_paradigms.monitor.state import RigState
 from bci_rt_paradigms.sitting.check import SignalGate
 from bci_rt_paradigms.wheelchair.messages import ChairState, Twist
-from support.processes import not_on_windows, wait_for
+from support.processes import not_on_windows, system_program, wait_for
 from support.signals import stream_spec
 from support.stepping import Stepper, decision, made
 
@@ -33,6 +36,7 @@ from bci_rt_paradigms.views.canvas import Canvas
 from bci_rt_paradigms.views.demo import DemoWindow
 from bci_rt_paradigms.views.monitor import MonitorWindow
 from bci_rt_paradigms.views.stage import StageWindow
+from bci_rt_paradigms.views.voice import Voice
 from bci_rt_paradigms.views.window import application, run_window
 
 
@@ -185,7 +189,9 @@ def test_the_monitor_shows_a_wide_cap_and_its_button_and_space_bar_stop(shown):
     )
     quality = dict.fromkeys(names, "ok") | {"C4": "flat"}
     models = {"imagery": {"thresholds": {"left": 0.8}}}
-    status = Status(now, "running", 250.0, 9, 17, {"p50": 1.5, "p99": 3.0}, quality, models=models)
+    status = Status(
+        now, "running", 250.0, 9, 17, {"p50": 1.5, "p99": 3.0}, quality, models=models, drift_db=2.5
+    )
     wire.inbox += Command(now, 1, "left", 0.9), ErrP(now, "<i>x", 0.9, True, 1, "ok", (), 0)
 
     def has_drawn_all():
@@ -202,6 +208,7 @@ def test_the_monitor_shows_a_wide_cap_and_its_button_and_space_bar_stop(shown):
 
     spin(window, has_drawn_all, "every card")
     assert "17 samples lost" in window.figures.text()
+    assert "drift 2.5 dB" in window.figures.text()
     assert (window.quality.title.text(), window.decisions.bars.thresholds) == (
         "Quality: C4 flat",
         {"left": 0.8},
@@ -226,7 +233,7 @@ def test_the_monitor_shows_a_wide_cap_and_its_button_and_space_bar_stop(shown):
     spin(window, lambda: window.decisions.bars.decision is None, "old decisions to go")
 
 
-@pytest.mark.parametrize("task", ["cursor", "chair"])
+@pytest.mark.parametrize("task", ["cursor", "chair", "flat"])
 def test_the_demos_window(shown, task):
     show, wire, history = Show(task, 0), Wire(), history_of(["C3", "Cz", "O1"])
     window = shown(
@@ -235,12 +242,49 @@ def test_the_demos_window(shown, task):
 
     def has_drawn():
         wire.inbox.append(decision(lsl_clock()))
-        is_cued = task == "chair" or any(isinstance(each, MarkerMessage) for each in wire.sent)
+        is_cued = task != "cursor" or any(isinstance(each, MarkerMessage) for each in wire.sent)
         return is_cued and window.canvas.scene and window.timeline.curves
 
     spin(window, has_drawn, "the scene")
     assert window.tally.title.text() == show.tally()
     assert len(places_of(window.traces, "blue")[0]) > 500
+
+
+def test_a_menu_shows_its_own_and_the_built_in_pictures_and_the_evidence():
+    application()
+    menu = Path(__file__).parents[1] / "stored" / "v1" / "menu" / "home.toml"
+    run, canvas = Stepper(made("menu", menu=str(menu))), Canvas()
+    canvas.resize(800, 600)
+    canvas.present(run.run(2.5, lambda now: run.take(decision(now))).client.scene(run.now))
+    columns, rows = places_of(canvas, "#ffee00")
+    assert np.ptp(columns[rows < 300]) == pytest.approx(2 * np.ptp(rows[rows < 300]), abs=4)
+    n_green = len(places_of(canvas, "green")[0])
+    run.take(Choice(run.now, run.client.question.name, {"none": 0.9, "go": 0.1}, 1, False, None))
+    canvas.present(run.client.scene(run.now))
+    assert 0 < len(places_of(canvas, "green")[0]) < n_green / 4
+    for icon in ICONS:
+        canvas.present((Image(0, 0, 1, icon, "blue"),))
+        assert len(places_of(canvas, "blue")[0]) > 2000, icon
+
+
+def test_each_offer_has_a_sound_of_its_own(tmp_path, monkeypatch):
+    def heard(*sounds):
+        played, voice = [], Voice([])
+        voice._play = lambda samples, *_, **__: played.append(samples)
+        for sound in sounds:
+            voice._say(sound)
+        voice.close()
+        return [len(each) for each in played if each.any()], {each.tobytes() for each in played}
+
+    monkeypatch.setattr(Voice, "_play", lambda *_, **__: None)
+    system_program("espeak-ng")
+    wavfile.write(tmp_path / "own.wav", 8000, np.arange(123, dtype=np.int16))
+    texts = Sound("No", place=0), Sound("--help; I am in pain", place=1)
+    lengths, _ = heard(*texts, Sound("x", str(tmp_path / "own.wav")))
+    assert 5000 < lengths[0] < lengths[1] / 1.5
+    assert lengths[2] == 123
+    monkeypatch.setenv("PATH", "")
+    assert len(heard(*texts, Sound("A title"))[1]) == 2
 
 
 def test_the_signal_check_waits_for_a_good_signal_or_for_enter():

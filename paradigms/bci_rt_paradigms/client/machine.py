@@ -64,6 +64,15 @@ class ControllerSettings(StimulusSettings):
 
 
 @dataclass(frozen=True, slots=True)
+class Sound:
+    """A WAV `file`, or else the `text`, spoken. With no voice, an offer's `place` picks a tune."""
+
+    text: str
+    file: str | None = None
+    place: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Deafness(Message):
     """From the link itself: the broker refuses a subscription or, with None, no longer does."""
 
@@ -84,6 +93,8 @@ class Client:
     sends_markers: ClassVar[bool] = True
     beeps: ClassVar[bool] = False
     """Whether it ever sends the marker 785, which a window turns into a beep."""
+    speaks: bool = False
+    """Whether it ever puts anything in `sounds`, which a window then plays."""
     moves_things: ClassVar[bool] = False
     """Such a client needs a broker, and never waits for the server before it runs."""
     shows_cues: ClassVar[bool] = False
@@ -96,6 +107,7 @@ class Client:
     def __init__(self, settings: Any) -> None:
         self.outbox: list[Message] = []
         self.log: deque[tuple[str, str]] = deque(maxlen=_LINES_KEPT)
+        self.sounds: deque[Sound] = deque(maxlen=1)
         self.n_said = 0
         self.is_done = False
         self.refusal: str | None = None
@@ -109,6 +121,11 @@ class Client:
     @property
     def companion_settings(self) -> dict[str, Any]:
         return {}
+
+    @property
+    def expected_sounds(self) -> list[Sound]:
+        """Those that are worth preparing, since a voice is slow to start."""
+        return []
 
     @property
     def pointer(self) -> tuple[float, float] | None:

@@ -56,7 +56,19 @@ class Text:
     colour: str = "ink"
 
 
-Scene = tuple[Disc | Path | Text, ...]
+@dataclass(frozen=True, slots=True)
+class Image:
+    """Centred in a square of side `size`. `source` is a file, or an icon, drawn in `colour`."""
+
+    x: float
+    y: float
+    size: float
+    source: str
+    colour: str = "ink"
+
+
+Shape = Disc | Path | Text | Image
+Scene = tuple[Shape, ...]
 
 
 def box(left: float, bottom: float, right: float, top: float, colour: str) -> Path:
@@ -71,7 +83,7 @@ def placed(
 
 
 def shrunk(scene: Scene, factor: float) -> Scene:
-    def shrink(shape: Disc | Path | Text) -> Disc | Path | Text:
+    def shrink(shape: Shape) -> Shape:
         if isinstance(shape, Path):
             return replace(shape, points=placed(shape.points, 0, 0, factor, 0))
         moved = replace(shape, x=factor * shape.x, y=factor * shape.y)

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 from pydantic import AfterValidator, Field
 
 from bci_rt.messages import Control, Message, Status
+from bci_rt.stream.labels import GO
 from bci_rt_paradigms.client.machine import AS_LIST, Client, Seconds, StimulusSettings
 from bci_rt_paradigms.client.scene import Scene, notice
 from bci_rt_paradigms.cues import codes
@@ -100,6 +101,13 @@ class Paradigm(Client, ABC, Generic[Trial]):
     @abstractmethod
     def script(self, trial: Trial) -> Script:
         """It goes on after each phase has ended, with `now` set."""
+
+    def between_trials(self) -> Script:
+        """Whatever comes before the next trial. It may `end_here`."""
+        return iter(())
+
+    def end_here(self) -> None:
+        self._plan = self.trials[: self.n_done]
 
     def scores(self) -> dict[str, Any]:
         return {}
@@ -204,7 +212,10 @@ class Paradigm(Client, ABC, Generic[Trial]):
 
     def _remaining(self) -> Script:
         yield Phase(self._lead_s, markers=("resume",) if self.n_done else ())
-        for number in range(self.n_done, len(self.trials)):
+        while self.n_done < len(self.trials):
+            yield from self.between_trials()
+            if (number := self.n_done) == len(self.trials):
+                return
             for phase in self.script(self.trials[number]):
                 if phase.is_after:
                     self.n_done, self._cued_at = number + 1, None
@@ -219,7 +230,7 @@ class Paradigm(Client, ABC, Generic[Trial]):
         self._phase = phase
         for label in phase.markers:
             self.mark(label, now)
-            if label in codes.CUE_OF.values():
+            if label in codes.CUE_OF.values() or label == GO:
                 self._cued_at = now
 
     def _interrupt(self, state: Literal["paused", "aborted"], now: float) -> None:

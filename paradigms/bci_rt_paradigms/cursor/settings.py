@@ -2,16 +2,18 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from bci_rt.settings import folded
 from bci_rt_paradigms.client.machine import AS_MAPPING, ControllerSettings, Seconds
 from bci_rt_paradigms.cues.paradigm import Count, ParadigmSettings, Share
+from bci_rt_paradigms.menu.question import AskingSettings
 
 Direction = Literal["left", "right", "up", "down"]
 VECTORS: dict[Direction, complex] = {"left": -1, "right": 1, "up": 1j, "down": -1j}
 
 
-class CursorSettings(ParadigmSettings, ControllerSettings):
+class CursorSettings(ParadigmSettings, ControllerSettings, AskingSettings):
     trials: Count = 20
     dimensions: int = Field(default=1, ge=1, le=2)
     map: Annotated[dict[str, Direction], AS_MAPPING] = Field(
@@ -23,6 +25,7 @@ class CursorSettings(ParadigmSettings, ControllerSettings):
     speed: float = Field(default=1.5, gt=0, le=100)
     """Steps a second that a sure decision glides."""
     timeout_s: Seconds = 30.0
+    """For each target. With choices, it is for each step and each direction."""
     pause_s: Seconds = 3.0
     undo: bool | None = None
     """Whether an error potential takes a step back. Without a value: unless steps are labelled."""
@@ -31,6 +34,8 @@ class CursorSettings(ParadigmSettings, ControllerSettings):
     auto_s: float | None = Field(default=None, ge=0.05)
     """The cursor steps by itself this often, and the person only watches. Steps are labelled."""
     pointer: bool = False
+    steering: Annotated[Literal["commands", "choices"], BeforeValidator(folded)] = "commands"
+    """With choices, the directions are offered in turn, and each answer is a step."""
 
     @property
     def is_labelled(self) -> bool:
@@ -46,6 +51,10 @@ class CursorSettings(ParadigmSettings, ControllerSettings):
             raise ValueError(f"the map gives no class to {' and '.join(missing)}.")
         if self.continuous and self.is_labelled:
             raise ValueError("a continuous cursor has no steps to reverse or to label.")
+        if self.steering == "choices" and (self.continuous or self.auto_s):
+            raise ValueError(
+                "a cursor that is steered by choices can neither glide nor step by itself."
+            )
         if self.pointer and self.headless:
             raise ValueError("the pointer needs a window, whose Escape key releases it.")
         return self

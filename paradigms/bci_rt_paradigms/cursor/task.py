@@ -6,14 +6,15 @@ from statistics import fmean
 from typing import Any
 
 from bci_rt.errors import listing
-from bci_rt.messages import Command, Control, Decision, Erd, ErrP, Message
+from bci_rt.messages import Choice, Command, Control, Decision, Erd, ErrP, Message
 from bci_rt.stream.labels import FEEDBACK
 from bci_rt.text import name_key
 from bci_rt_paradigms.client.freshness import DecisionWatch, Switch, is_fresh
 from bci_rt_paradigms.client.machine import ratio
-from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text
+from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Shape, Text
 from bci_rt_paradigms.cues import codes
 from bci_rt_paradigms.cues.paradigm import Paradigm, Phase, Script
+from bci_rt_paradigms.cursor.asking import StepAsker
 from bci_rt_paradigms.cursor.settings import VECTORS, CursorSettings, Direction
 
 _SPARE_STEPS = 2
@@ -41,7 +42,7 @@ class Attempt:
 
 class CursorTask(Paradigm[complex]):
     Settings = CursorSettings
-    listens = (*Paradigm.listens, Decision, Command, Erd, ErrP)
+    listens = (*Paradigm.listens, Decision, Command, Choice, Erd, ErrP)
     beeps = False
     instructions = ("Bring the white cursor into the ring.",)
 
@@ -58,7 +59,8 @@ class CursorTask(Paradigm[complex]):
         self._commanded_at = self._stepped_at = -math.inf
         self._cued: tuple[Direction | None, float] = None, -math.inf
         self._undone: tuple[complex, float] = 0j, -math.inf
-        self._has_checked_classes = False
+        self._asker = StepAsker(self, settings) if settings.steering == "choices" else None
+        self.speaks = self._has_checked_classes = self._asker is not None
 
     @property
     def pointer(self) -> Point | None:
@@ -76,7 +78,8 @@ class CursorTask(Paradigm[complex]):
         s, attempt = self._settings, Attempt(trial, self.now)
         self._attempt, self._is_open, self._stepped_at = attempt, True, self.now
         self._cued = None, -math.inf
-        yield Phase(s.timeout_s, self._picture, [codes.TRIAL_START], self._has_arrived)
+        timeout_s = s.timeout_s * (s.steps * len(s.directions) if self._asker else 1)
+        yield Phase(timeout_s, self._picture, [codes.TRIAL_START], self._has_arrived)
         self._is_open = False
         self._attempts.append(attempt)
         if is_hit := self._has_arrived():
@@ -99,7 +102,9 @@ class CursorTask(Paradigm[complex]):
         if isinstance(message, Decision):
             self._watch.take(message, now)
             self._check_classes(message)
-        elif isinstance(message, Command) and self._is_steering():
+        elif isinstance(message, Choice) and self._asker is not None:
+            self._asker.take(message, now)
+        elif isinstance(message, Command) and self._is_steering() and self._asker is None:
             self._obey(message, now)
         elif isinstance(message, ErrP) and self._is_steering() and self._undoes:
             self._undo(message, now)
@@ -117,7 +122,9 @@ class CursorTask(Paradigm[complex]):
         if self.state != "running":
             self._is_open = False
         super().advance(now)
-        if self._is_steering() and s.auto_s is None:
+        if self._asker is not None:
+            self._ask(self._asker, now)
+        elif self._is_steering() and s.auto_s is None:
             self._cue(now)
 
     def scores(self) -> dict[str, Any]:
@@ -137,6 +144,12 @@ class CursorTask(Paradigm[complex]):
             time_s, efficiency = scores["time_to_target_s"], scores["path_efficiency"]
             lines.append(f"{time_s:.1f} s each, with a path efficiency of {efficiency:.0%}")
         return tuple(lines)
+
+    def _ask(self, asker: StepAsker, now: float) -> None:
+        if not self._is_steering():
+            asker.abandon(now)
+        elif direction := asker.advance(self._wanted(), now):
+            self._step(self._counts["steps"] + 1, VECTORS[direction], now)
 
     def _is_steering(self) -> bool:
         return self.state == "running" and self._is_open and not self._has_arrived()
@@ -240,7 +253,7 @@ class CursorTask(Paradigm[complex]):
             complex(x, y) for x in rows for y in (rows if self._settings.dimensions > 1 else [0])
         ]
         colour = "blue" if self._is_open else "amber" if attempt.took_s is None else "green"
-        shapes: list[Disc | Path | Text] = [
+        shapes: list[Shape] = [
             *(Disc(*self._point(each), 0.06 * size, "line") for each in places),
             Disc(*self._point(attempt.target), _TARGET_RADIUS * size, colour, 0.09 * size),
             Path(tuple(map(self._point, attempt.trail)), "line", 0.12 * size),
@@ -254,4 +267,6 @@ class CursorTask(Paradigm[complex]):
             shapes.append(Text(0, -0.92, doubt, 0.05, "amber"))
         elif self._holds_pointer:
             shapes.append(Text(0, -0.92, "Escape releases the pointer", 0.05, "dim"))
+        if self._asker is not None:
+            shapes += self._asker.picture(*self._point(attempt.place), size)
         return *shapes, Disc(*self._point(attempt.place), 0.3 * size)

@@ -35,3 +35,12 @@ class Goal(Message):
             None if fields.get(key) is None else str(fields[key]) for key in ("id", "question")
         )
         return cls(float(fields.get("time", now)), fields["destination"], *names)
+
+
+@dataclass(frozen=True, slots=True)
+class Selection(Message):
+    """An item has been chosen. `path` has the texts of the items that led to it, and its own."""
+
+    kind = "selection"
+    text: str
+    path: tuple[str, ...]

@@ -1,12 +1,45 @@
 """A widget that paints a scene."""
 
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent, QPen, QPolygonF
+import logging
+from functools import lru_cache
+
+from PySide6.QtCore import QBuffer, QPointF, QRectF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFont,
+    QFontMetricsF,
+    QImage,
+    QImageReader,
+    QPainter,
+    QPaintEvent,
+    QPen,
+    QPolygonF,
+)
 from PySide6.QtWidgets import QWidget
 
-from bci_rt_paradigms.client.scene import COLOURS, REACH, Disc, Path, Point, Scene, Text
+from bci_rt_paradigms.client.scene import COLOURS, REACH, Disc, Image, Path, Point, Scene, Text
+from bci_rt_paradigms.menu.icons import ICONS
+
+logger = logging.getLogger(__name__)
 
 _PATCH_SHARE = 0.08
+_SVG = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><path d="{}" fill="none" '
+    'stroke="{}" stroke-width="1.4" stroke-linecap="round" stroke-linejoin="round"/></svg>'
+)
+
+
+@lru_cache(maxsize=128)
+def _pixels(source: str, colour: str, side: int) -> QImage:
+    """An icon or a file, as large as fits a square. One that cannot be read is empty."""
+    drawing = QBuffer()
+    drawing.setData(_SVG.format(ICONS.get(source), COLOURS[colour]).encode())
+    reader = QImageReader(drawing, b"svg") if source in ICONS else QImageReader(source)
+    reader.setAutoTransform(True)
+    reader.setScaledSize(reader.size().scaled(side, side, Qt.AspectRatioMode.KeepAspectRatio))
+    if (pixels := reader.read()).isNull():
+        logger.warning("cannot show %s: %s.", source, reader.errorString())
+    return pixels
 
 
 class Canvas(QWidget):
@@ -37,6 +70,8 @@ class Canvas(QWidget):
             for shape in self.scene:
                 if isinstance(shape, Text):
                     self._write(painter, shape)
+                elif isinstance(shape, Image):
+                    self._show(painter, shape)
                 else:
                     self._draw(painter, shape)
             if self.patch is not None:
@@ -67,6 +102,15 @@ class Canvas(QWidget):
             painter.drawPolyline(corners)
         else:
             painter.drawPolygon(corners)
+
+    def _show(self, painter: QPainter, image: Image) -> None:
+        ratio = self.devicePixelRatioF()
+        pixels = _pixels(
+            image.source, image.colour, max(1, round(image.size * self._scale() * ratio))
+        )
+        place = QRectF(0, 0, pixels.width() / ratio, pixels.height() / ratio)
+        place.moveCenter(self.pixel_of((image.x, image.y)))
+        painter.drawImage(place, pixels)
 
     def _write(self, painter: QPainter, text: Text) -> None:
         """A line that is too long for the widget is made smaller."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PySide6.QtWidgets import QGridLayout
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from bci_rt_paradigms.client.session import Session
 from bci_rt_paradigms.demo.show import Show
@@ -31,9 +31,15 @@ class DemoWindow(SessionWindow):
         grid.addWidget(self.figures, 0, 1)
         grid.addWidget(self.wish, 1, 0, 2, 1)
         grid.addWidget(self.tally, 3, 0)
-        for row, card in enumerate((self.traces, self.decisions, self.timeline), 1):
+        self.menu = Canvas("back")
+        cards: tuple[QWidget, ...] = self.traces, self.decisions, self.timeline
+        heights = 0, 12, 4, 5
+        if show.menu is not None:
+            cards = Card("What the person sees", self.menu), self.decisions, self.traces
+            heights = 0, 11, 3, 5
+        for row, card in enumerate(cards, 1):
             grid.addWidget(card, row, 1)
-        for row, height in enumerate((0, 12, 4, 5)):
+        for row, height in enumerate(heights):
             grid.setRowStretch(row, height)
         grid.setColumnStretch(0, 6)
         grid.setColumnStretch(1, 5)
@@ -44,6 +50,8 @@ class DemoWindow(SessionWindow):
         show = self._show
         if labels or self._pace.is_due(now):
             self.canvas.present(show.scene(now), at_once=bool(labels))
+            if show.menu is not None:
+                self.menu.present(show.menu.scene(now), at_once=bool(labels))
             self.traces.refresh(self._history(), now)
             self.decisions.refresh(show.rig, now)
         if self._slow_pace.is_due(now):

@@ -16,6 +16,7 @@ from bci_rt_paradigms.pointer.controller import HeadPointer
 from bci_rt_paradigms.views.canvas import Canvas
 from bci_rt_paradigms.views.desktop import desktop_for
 from bci_rt_paradigms.views.sound import Beeper
+from bci_rt_paradigms.views.voice import Voice
 from bci_rt_paradigms.views.window import Pace, SessionWindow
 
 _FLASH_S = 0.05
@@ -35,6 +36,8 @@ class StageWindow(SessionWindow):
         self._has_patch = isinstance(settings, StimulusSettings) and settings.photodiode
         is_loud = isinstance(settings, StimulusSettings) and not settings.mute
         self._beeper = Beeper() if is_loud and session.client.beeps else None
+        if is_loud and session.client.speaks:
+            self._beeper = Voice(session.client.expected_sounds)
         self._pace, self._flashed_at = Pace(60), -math.inf
         self._pointer_at: QPoint | None = None
         client = session.client
@@ -55,6 +58,8 @@ class StageWindow(SessionWindow):
         self.canvas.present(scene, patch, at_once=bool(labels))
         if BEEP in labels and self._beeper is not None:
             self._beeper.beep()
+        if client.sounds and isinstance(self._beeper, Voice):
+            self._beeper.say(client.sounds.pop())
         self._move_pointer()
 
     def changeEvent(self, event: QEvent) -> None:

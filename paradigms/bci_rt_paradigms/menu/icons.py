@@ -1,0 +1,26 @@
+"""The built-in pictures, as the strokes of an SVG path on a square of 24."""
+
+ICONS = {
+    "yes": "M4 13l5 5L20 6",
+    "no": "M5 5l14 14M19 5L5 19",
+    "back": "M9 5L4 10l5 5M4 10h11a5 5 0 0 1 0 10h-3",
+    "rest": "M20 15A9 9 0 1 1 9 3.5A8.5 8.5 0 0 0 20 15z",
+    "wake": "M3 18h18M7 18a5 5 0 0 1 10 0M12 9V5M5 11L3 9M19 11l2-2",
+    "left": "M20 12H4M10 6l-6 6 6 6",
+    "right": "M4 12h16M14 6l6 6-6 6",
+    "up": "M12 20V4M6 10l6-6 6 6",
+    "down": "M12 4v16M6 14l6 6 6-6",
+    "kitchen": "M5 11h14v7a2 2 0 0 1-2 2H7a2 2 0 0 1-2-2zM2 13h3M19 13h3M9 8V5M12 8V3M15 8V5",
+    "living room": "M5 11V7h14v4M2 11h4v3h12v-3h4v7H2zM5 18v2M19 18v2",
+    "bedroom": "M2 6v13M2 16h20v3M22 16v-3a3 3 0 0 0-3-3h-8v6M5 12.5a1.5 1.5 0 1 0 0-.1z",
+    "bathroom": "M2 12h20v2a5 5 0 0 1-5 5H7a5 5 0 0 1-5-5zM5 12V6a2.5 2.5 0 0 1 5 0",
+    "study": "M12 7C9 5 6 5 3 5v13c3 0 6 0 9 2c3-2 6-2 9-2V5c-3 0-6 0-9 2zM12 7v13",
+    "front door": "M6 21V3h12v18M3 21h18M14.5 12v1.5",
+    "help": "M4 17c2-2 2-4 2-7a6 6 0 0 1 12 0c0 3 0 5 2 7zM10 20.5h4",
+    "toilet": "M5 3h5v9H5zM5 12h15c0 3-2 5-5 5l1 4H8l1-4c-3-1-4-3-4-5z",
+    "food": "M5 3v6a2.5 2.5 0 0 0 5 0V3M7.5 3v18M18 21V3c-3 2-4 6-4 10h4",
+    "drink": "M6 4h12l-2 17H8zM7 10h10",
+    "pain": "M14 2L5 14h6l-1 8l9-12h-6z",
+    "hot": "M8 12a4 4 0 1 0 0-.1zM12 2v3m0 14v3M2 12h3m14 0h3M5 5l2 2m10 10l2 2m0-14l-2 2M5 19l2-2",
+    "cold": "M12 2v20M3.5 7l17 10M3.5 17l17-10M9.5 4l2.5 2.5L14.5 4M9.5 20l2.5-2.5l2.5 2.5",
+}

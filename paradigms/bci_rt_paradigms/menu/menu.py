@@ -1,0 +1,282 @@
+"""`menu`: it offers its items in turn, and does what the chosen one says.
+
+The dialogue is written as generators, which yield whenever they have to wait. A stop, or news from
+the chair, drops the dialogue and begins another, so nothing that was half chosen outlives it.
+"""
+
+import math
+import uuid
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field
+
+from bci_rt.messages import Choice, Control, Decision, ErrP, Message, Publication, Status, Stop
+from bci_rt.stream.labels import FEEDBACK
+from bci_rt_paradigms.client.freshness import DecisionWatch
+from bci_rt_paradigms.client.machine import Client, Seconds, Sound
+from bci_rt_paradigms.client.scene import Scene, Text, notice
+from bci_rt_paradigms.menu.chair import ChairNews
+from bci_rt_paradigms.menu.file import Item, load_menu
+from bci_rt_paradigms.menu.messages import Goal, MenuState, Selection
+from bci_rt_paradigms.menu.option import BACK, CANCEL, NONE, TAKE_A_REST, WAKE, Option
+from bci_rt_paradigms.menu.picture import large, offer_scene
+from bci_rt_paradigms.menu.question import AskingSettings, Question
+from bci_rt_paradigms.wheelchair.messages import ChairState
+
+Waiting = Iterator[None]
+Asking = Generator[None, None, Option | None]
+
+_STATE_EVERY_S = 0.25
+_DECISIONS_WITHIN_S = 1.5
+_SHOWN_S, _ERRP_WITHIN_S, _NOTICE_S = 1.5, 3.0, 3.0
+# After a question that ends unsure, the next is only about the options that are still this likely.
+_STILL_LIKELY = 0.1
+
+
+class MenuSettings(AskingSettings):
+    menu: str = "yes-no"
+    """yes-no, needs, flat or a TOML file."""
+    confirm: bool = True
+    """Whether it asks once more before the chair moves."""
+    rest_after: int = Field(default=3, ge=1)
+    """It goes to rest after this many questions in a row without an answer."""
+    rest_s: Seconds = 30.0
+    """While it rests, it is silent for this long between offers to open the menu."""
+    selections: int | None = Field(default=None, ge=1)
+    """It ends after this many."""
+
+
+class Menu(Client):
+    Settings = MenuSettings
+    listens = (Choice, Decision, ErrP, Control, Stop, Status, ChairState)
+    speaks = True
+
+    def __init__(self, settings: MenuSettings) -> None:
+        super().__init__(settings)
+        self._settings, self._root = settings, load_menu(settings.menu)
+        self._watch = DecisionWatch(_DECISIONS_WITHIN_S, _DECISIONS_WITHIN_S)
+        self._chair = ChairNews(self._root)
+        # Two menus on one rig must not take each other's answers.
+        self._prefix, self._n_shown = uuid.uuid4().hex[:6], 0
+        self._now = self._state_due = -math.inf
+        self.question: Question | None = None
+        self._title, self._shown = "", Scene()
+        self._last: dict[str, float] = {}
+        self._errp: ErrP | None = None
+        self._has_errp_model = False
+        self._chosen = Counter[str]()
+        self.selected: list[str] = []
+        self._counts = Counter(questions=0, offers=0, unanswered=0, cancelled=0)
+        self._dialogue = self._run()
+
+    @property
+    def expected_sounds(self) -> list[Sound]:
+        return [
+            *_sounds_of(self._root),
+            *(Sound(e.text) for e in (TAKE_A_REST, BACK, CANCEL, WAKE)),
+        ]
+
+    def take(self, message: Message, now: float) -> None:
+        self._now = now
+        if isinstance(message, Decision):
+            self._watch.take(message, now)
+        elif isinstance(message, Choice) and self.question is not None:
+            self.question.take(message, now)
+        elif isinstance(message, ErrP):
+            self._errp = message
+        elif isinstance(message, Status):
+            self._has_errp_model = ErrP.kind in message.models
+        elif isinstance(message, ChairState):
+            if self._chair.take(message, now):
+                self._begin(self._run())
+        elif isinstance(message, Stop) or getattr(message, "action", None) in ("stop", "pause"):
+            self._begin(self._run(is_resting=True))
+        elif getattr(message, "action", None) in ("start", "resume"):
+            self._begin(self._run())
+
+    def press(self, key: str, now: float) -> None:
+        self._now, self.is_done = now, key == "escape"
+        if key in ("space", "enter"):
+            self._begin(self._run(is_resting=key == "space"))
+
+    def advance(self, now: float) -> None:
+        self._now = now
+        next(self._dialogue, None)
+        if now >= self._state_due:
+            self._state_due = now + _STATE_EVERY_S
+            self.outbox.append(self._state(now))
+
+    def finish(self, now: float) -> None:
+        self._now = now
+        self._begin(iter(()))
+
+    def scene(self, now: float) -> Scene:
+        shown = self._shown
+        if (asked := self.question) is not None:
+            options, share = [*asked.options.values()], asked.share_of_offer(now)
+            shown = offer_scene(asked.text, options, asked.offered, share, asked.probabilities)
+        trouble = self._watch.lapse(now) or self._chair.trouble(now)
+        return (*shown, Text(0, -0.94, trouble, 0.055, "amber")) if trouble else shown
+
+    def results(self) -> dict[str, Any]:
+        return {"selected": self.selected, **self._counts}
+
+    def _state(self, now: float) -> MenuState:
+        if (asked := self.question) is None:
+            return MenuState(now, self._title)
+        shares = {each.text: asked.probabilities[each.id] for each in asked.options.values()}
+        offered = None if asked.offered is None else asked.offered.text
+        return MenuState(now, asked.text, tuple(shares), offered, shares)
+
+    def _begin(self, dialogue: Waiting) -> None:
+        if self.question is not None:
+            self.question.abandon(self._now)
+        self._dialogue, self.question = dialogue, None
+
+    def _run(self, is_resting: bool = False) -> Waiting:
+        while True:
+            if going := self._chair.journey(self._now):
+                self._show(going, notice(going))
+                yield from self._until(lambda: not self._chair.journey(self._now))
+                continue
+            if is_resting:
+                yield from self._rest()
+            is_resting = not (yield from self._choose(self._chair.question or self._root))
+            if len(self.selected) >= (self._settings.selections or math.inf):
+                self.is_done = True
+                return
+
+    def _rest(self) -> Waiting:
+        while True:
+            self._show("Resting", notice("Resting", "Enter opens the menu at once."))
+            yield from self._wait(self._settings.rest_s)
+            if (yield from self._ask("Do you want the menu?", [WAKE, TAKE_A_REST])) == WAKE:
+                return
+
+    def _choose(self, top: Item) -> Generator[None, None, bool]:
+        """Until an item has been carried out, or else until it is time to rest."""
+        path = [top]
+        while True:
+            items = {each.option.id: each for each in path[-1].item}
+            options = [self._weighed(each) for each in items.values()]
+            options += *[BACK] * (len(path) > 1), TAKE_A_REST
+            answer = yield from self._ask_until_answered(path[-1].text, options)
+            if answer is None or answer == TAKE_A_REST:
+                return False
+            if answer == BACK:
+                path.pop()
+            elif (item := items[answer.id]).item:
+                path.append(item)
+            elif not self._needs_confirming(item) or (yield from self._confirmed(item)):
+                yield from self._carry_out([*path[1:], item])
+                return True
+
+    def _weighed(self, item: Item) -> Option:
+        """What has been chosen before is likelier, and the place where the chair stands is not."""
+        option = item.option
+        factor = 0.1 if self._chair.is_at(item) else 1 + min(3, self._chosen[option.id]) / 3
+        return replace(option, weight=option.weight * factor)
+
+    def _needs_confirming(self, item: Item) -> bool:
+        moves = item.destination is not None and self._settings.confirm
+        return moves if item.confirm is None else item.confirm
+
+    def _confirmed(self, item: Item) -> Generator[None, None, bool]:
+        options, text = [replace(item.option, weight=1.0), CANCEL], f"{item.text}: are you sure?"
+        for _ in range(2):
+            if (answer := (yield from self._ask(text, options))) or self._last[NONE] > 0.5:
+                break
+        return answer == options[0]
+
+    def _ask_until_answered(self, text: str, options: Sequence[Option]) -> Asking:
+        asked = options
+        for _ in range(self._settings.rest_after):
+            if answer := (yield from self._ask(text, asked)):
+                return answer
+            ranked = sorted(asked, key=lambda each: -self._last[each.id])
+            n_likely = sum(self._last[each.id] >= _STILL_LIKELY for each in asked)
+            likely = ranked[: max(2, n_likely)]
+            is_wanted = self._last[NONE] < 0.5 and n_likely
+            asked = [each for each in options if each in likely] if is_wanted else options
+        return None
+
+    def _ask(self, text: str, options: Sequence[Option]) -> Asking:
+        if self._watch.lapse(self._now):
+            self._show("Waiting for the signal", notice("Waiting for the signal"), is_spoken=False)
+            yield from self._until(lambda: not self._watch.lapse(self._now))
+        self._counts["questions"] += 1
+        name = f"{self._prefix}-{self._counts['questions']}"
+        self.say(text)
+        asked = self.question = Question(self, self._settings, name, text, options, self._now)
+        while not asked.is_over:
+            n_offers = asked.n_offers
+            asked.advance(self._now)
+            if asked.offered is not None and asked.n_offers > n_offers:
+                self._counts["offers"] += 1
+                self.say(f"    {asked.offered.text}?")
+            yield
+        self.question, self._last = None, asked.probabilities
+        self._counts["unanswered"] += asked.answer is None
+        if asked.answer is None or (yield from self._is_objected_to(name, asked.answer)):
+            return None
+        return asked.answer
+
+    def _is_objected_to(self, name: str, answer: Option) -> Generator[None, None, bool]:
+        """Show the answer, and wait for the error potential that it may evoke."""
+        self._n_shown += 1
+        label, self._errp = f"{FEEDBACK}/{self._n_shown}", None
+        self._show(answer.text, (Text(0, 0.87, "Chosen", 0.12), *large(answer, "green")))
+        self.mark(f"answer/{name}/{answer.id}", self._now)
+        self.mark(label, self._now)
+
+        def verdict() -> ErrP | None:
+            return self._errp if self._errp and self._errp.marker == label else None
+
+        yield from self._wait(_SHOWN_S)
+        if self._has_errp_model:
+            yield from self._until(verdict, _ERRP_WITHIN_S - _SHOWN_S)
+        if (found := verdict()) is None or not found.detected:
+            return False
+        self._counts["cancelled"] += 1
+        self._last = dict.fromkeys(self._last, 0.0) | {NONE: 1.0}
+        self.mark(f"undo/{self._n_shown}", self._now)
+        self._show("Cancelled", notice("Cancelled", "That seemed to be wrong."))
+        yield from self._wait(_SHOWN_S)
+        return True
+
+    def _carry_out(self, path: Sequence[Item]) -> Waiting:
+        item, now = path[-1], self._now
+        self._chosen.update(each.option.id for each in path)
+        self.selected.append(item.text)
+        self.say(f"selected: {item.text}", "green")
+        self.outbox.append(Selection(now, item.text, tuple(each.text for each in path)))
+        if item.topic is not None:
+            payload = item.text if item.payload is None else item.payload
+            self.outbox.append(Publication(now, item.topic, payload))
+        if item.destination is not None and (refusal := self._chair.refusal(item, now)):
+            self._show(refusal, notice("The chair cannot go", refusal))
+        elif item.destination is not None:
+            question = self._chair.question_id if self._chair.question else None
+            self.outbox.append(Goal(now, item.destination, uuid.uuid4().hex, question))
+        yield from self._wait(_NOTICE_S)
+
+    def _show(self, title: str, scene: Scene, is_spoken: bool = True) -> None:
+        self._title, self._shown = title, scene
+        self.say(title, "ink")
+        if is_spoken:
+            self.sounds.append(Sound(title))
+
+    def _wait(self, duration_s: float) -> Waiting:
+        return self._until(lambda: False, duration_s)
+
+    def _until(self, condition: Callable[[], object], most_s: float = math.inf) -> Waiting:
+        deadline = self._now + most_s
+        while not condition() and self._now < deadline:
+            yield
+
+
+def _sounds_of(item: Item) -> list[Sound]:
+    return [Sound(item.text, item.sound), *(s for each in item.item for s in _sounds_of(each))]
