@@ -1,5 +1,6 @@
 """A whole sitting on the simulated person, with short trials."""
 
+import itertools
 import re
 
 import pytest
@@ -77,3 +78,31 @@ def test_mistakes_are_found_before_the_cues(source, settings, said, name, tmp_pa
     usual = {"headless": True, "rig": name, "mqtt": "embedded:0"}
     with pytest.raises(bci_rt.UserError, match=said):
         bci_rt.calibrate(source, usual | settings, folder=tmp_path)
+
+
+def test_feedback_starts_on_the_population_and_is_refitted_and_an_abort_gives_the_old_model_back(
+    programs, files, name, tmp_path
+):
+    """The trials overlap, to be quick: what matters here is which models the server is given."""
+    (tmp_path / "quick.toml").write_text(QUICK.replace("1.6", "0.6") + "arrow_s = 0.2\n")
+    short = "window_s = 0.5\ntrial_s = [0.0, 0.6]"
+    (tmp_path / "r.toml").write_text(re.sub(r"window_s = .*", short, bci_rt.recipe_text("default")))
+    (old := tmp_path / "old.model").write_bytes((files / "sim.model").read_bytes())
+    mqtt = f"embedded:{(port := free_port())}"
+    options = "--config", "quick.toml", "--recipe", "r.toml", "--headless", "--mqtt", mqtt
+    with serving(PERSON, old, rig=name, mqtt=mqtt), MqttClient(port, name) as client:
+
+        def loaded():
+            files = (
+                each["models"]["imagery"]["file"] for each in client.of("status") if each["models"]
+            )
+            return [file.rpartition("-")[2] for file, _ in itertools.groupby(files)]
+
+        sitting = programs.start("calibrate", "--rig", name, *options)
+        wait_for(lambda: "12.model" in loaded() or sitting.poll() is not None, "the refit", 100)
+        sitting.terminate()
+        sitting.wait(30)
+        assert loaded() == ["old.model", "0.model", "12.model", "old.model"], sitting.err
+        assert {"897", "898"} & {each["label"] for each in client.of("marker")}
+        assert client.of("stop")[0]["hold_s"] > 0
+    assert [each.name for each in tmp_path.glob("*.model")] == ["old.model"]

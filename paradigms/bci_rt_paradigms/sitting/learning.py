@@ -1,46 +1,65 @@
 """From a sitting's recording to its report and its model."""
 
 import logging
-from collections.abc import Sequence
-from os import PathLike
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import bci_rt
 from bci_rt.errors import UserError
-from bci_rt.stream.labels import REST
 
 logger = logging.getLogger(__name__)
 
 
-def learn(
-    file: Path, stem: Path, classes: Sequence[str], recipe: str | PathLike[str], force: bool
-) -> tuple[bci_rt.Model, Path, Path | None]:
-    """The model, its file and the report. A model at chance leaves only the report."""
-    logger.info("3/4 training, and writing the report")
-    model_file, report = Path(f"{stem}.model"), Path(f"{stem}.html")
-    task: dict[str, Any] = {
-        "classes": [name for name in classes if name != REST],
-        "rest": REST if REST in classes else None,
-        "recipe": recipe,
-    }
-    # The file is still open, and the folds would only say again what training says.
+@contextmanager
+def quietly() -> Iterator[None]:
+    """The recording is still open, and trial fits would only say again what training says."""
     logging.disable(logging.WARNING)
     try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def learn(
+    file: Path, stem: Path, task: dict[str, Any], force: bool
+) -> tuple[bci_rt.Model, Path, Path | None]:
+    """The model, its file and the report. If no task is above chance, only the report is left."""
+    logger.info("3/4 training, and writing the report")
+    model_file, report, failure = Path(f"{stem}.model"), Path(f"{stem}.html"), None
+    with quietly():
         recording = bci_rt.open_recording(file)
         try:
             bci_rt.evaluate(recording, report=report, **task)
-            failure = None
         except UserError as error:
             failure = error
-    finally:
-        logging.disable(logging.NOTSET)
     if failure is not None:
         logger.warning("there is no report: %s", failure)
     try:
         model = bci_rt.train(recording, force=force, **task)
     except UserError as error:
-        kept = f"{file} and {report}" if failure is None else file
-        raise UserError(f"{error}\nThe sitting is kept in {kept}.") from error
+        if (other := _of_the_best_task(recording, task)) is None:
+            kept = f"{file} and {report}" if failure is None else file
+            raise UserError(f"{error}\nThe sitting is kept in {kept}.") from error
+        model = other
     bci_rt.save_model(model, model_file)
     return model, model_file, report if failure is None else None
+
+
+def _of_the_best_task(recording: bci_rt.Recording, task: dict[str, Any]) -> bci_rt.Model | None:
+    """Many people cannot tell left from right, and still do well with imagery against rest."""
+    with suppress(UserError):
+        with quietly():
+            choice = bci_rt.best_task(bci_rt.train(recording, force=True, **task))
+        if choice is not None and len(choice.accuracies) > 1:
+            best: dict[str, Any] = task | {"classes": choice.classes, "rest": None}
+            model = bci_rt.train(recording, **best)
+            logger.warning(
+                "the classes that were asked for cannot be told apart, so the model is for this "
+                "person's best task, %s. Allowing for that choice, expect %.0f%%.",
+                choice.name,
+                100 * choice.accuracy,
+            )
+            return model
+    return None

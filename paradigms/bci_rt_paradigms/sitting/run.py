@@ -5,7 +5,7 @@ import math
 import socket
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from os import PathLike
 from pathlib import Path
@@ -14,10 +14,12 @@ from typing import Any
 from bci_rt.clients import Sitting
 from bci_rt.errors import UserError
 from bci_rt.keyboard import on_space_bar
-from bci_rt.messages import Control, Status, Stop
-from bci_rt.model.file import model_hashes
+from bci_rt.messages import Status, Stop
 from bci_rt.model.recipe import EventSettings, load_recipe
 from bci_rt.settings import fold_keys
+from bci_rt.stream.labels import REST
+from bci_rt.stream.recording import open_recordings
+from bci_rt.training.population.use import read_prior
 from bci_rt.transports.broker import LOOPBACK
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt.transports.mqtt_address import parse_broker, provided
@@ -27,16 +29,24 @@ from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.client.run import run_session
 from bci_rt_paradigms.client.session import Session
 from bci_rt_paradigms.cues.graz import Graz, GrazSettings
+from bci_rt_paradigms.cues.offers import OffersSettings
+from bci_rt_paradigms.menu.question import OFFER_S
+from bci_rt_paradigms.sitting.blocks import CueSettings, Schedule, cues_for
 from bci_rt_paradigms.sitting.check import SignalGate
+from bci_rt_paradigms.sitting.feedback import WRITTEN_AFTER_S, Feedback, load, wait
 from bci_rt_paradigms.sitting.learning import learn
+from bci_rt_paradigms.sitting.refit import task_of
 
 logger = logging.getLogger(__name__)
 
-_USUAL = {"classes": ("left", "right", "rest"), "trials": 60}
+_USUAL = {
+    "classes": ("left", "right", "rest"),
+    "trials": 60,
+    "feedback": True,
+    "pause_s": (1.5, 2.5),
+}
 _LEAST_TRIALS_A_CLASS = 4
-_FIND_S, _CHECK_S, _LOAD_S, _CONNECT_S = 1.5, 20.0, 60.0, 15.0
-# The recorder writes four times a second.
-_WRITTEN_AFTER_S = 1.0
+_FIND_S, _CHECK_S, _CONNECT_S = 1.5, 20.0, 15.0
 
 
 def run_sitting(
@@ -50,8 +60,15 @@ def run_sitting(
     keep_serving: bool,
     stop: threading.Event,
     finished: Callable[[Sitting], None],
+    choices: bool = False,
+    prior: Sequence[str] = (),
 ) -> Sitting:
-    settings = _checked_settings(values, recipe)
+    settings = _checked_settings(values, recipe, choices)
+    schedule = Schedule.of(settings, is_fixed="trials" in fold_keys(values))
+    settings = settings.model_copy(update={"trials": schedule.most})
+    task = task_of(settings.classes, recipe, prior)
+    if others := read_prior(prior, load_recipe(recipe))[1]:
+        open_recordings(others)
     with ExitStack() as stack:
         settings = settings.model_copy(update={"mqtt": _broker(stack, settings.mqtt)})
         running = _running_server(settings, source, stop)
@@ -76,12 +93,23 @@ def run_sitting(
         link = stack.enter_context(closing(RigLink(settings, Graz.listens, streams)))
         server = stack.enter_context(in_child("serve", serving))
         link.wait_until_heard(_CONNECT_S)
+
+        def stop_the_chair() -> None:
+            link.send(Stop(lsl_clock(), "the space bar"))
+
         _check_signal(settings, link, force, stop)
-        _show_cues(settings, link, recording, stop)
-        stack.enter_context(on_space_bar(lambda: link.send(Stop(lsl_clock(), "the space bar"))))
-        stop.wait(_WRITTEN_AFTER_S)
-        model, model_file, report = learn(recording, stem, settings.classes, recipe, force)
-        sitting = Sitting(model, model_file, recording, report, _load(link, model_file, stop))
+        feedback = Feedback(link, recording, task, running)
+        stack.callback(feedback.close)
+        if settings.feedback:
+            with on_space_bar(stop_the_chair):
+                feedback.begin(settings.classes)
+        _show_cues(settings, link, schedule, feedback, recording, stop)
+        stack.enter_context(on_space_bar(stop_the_chair))
+        stop.wait(WRITTEN_AFTER_S)
+        model, model_file, report = learn(recording, stem, task, force)
+        logger.info("4/4 loading %s", model_file.name)
+        sitting = Sitting(model, model_file, recording, report, load(link, model_file, stop))
+        feedback.close(is_replaced=sitting.is_loaded)
         finished(sitting)
         if keep_serving and running is None:
             logger.info("serving: --rig %s --mqtt %s. Ctrl-C ends it.", settings.rig, settings.mqtt)
@@ -92,15 +120,24 @@ def run_sitting(
     return sitting
 
 
-def _checked_settings(values: Mapping[str, Any], recipe: str | PathLike[str]) -> GrazSettings:
+def _checked_settings(
+    values: Mapping[str, Any], recipe: str | PathLike[str], choices: bool
+) -> CueSettings:
     """What is wrong is said before anybody has sat through the cues."""
-    settings = GrazSettings.parse(_USUAL | fold_keys(values), "calibrate")
+    settings: CueSettings
+    if choices:
+        settings = OffersSettings.parse(
+            {"feedback": True} | fold_keys(values), "calibrate --choices"
+        )
+    else:
+        settings = GrazSettings.parse(_USUAL | fold_keys(values), "calibrate")
     if settings.trials < (least := _LEAST_TRIALS_A_CLASS * len(settings.classes)):
         raise UserError(f"--trials is {settings.trials}, but these classes need {least} or more.")
     method = load_recipe(recipe).settings
     if isinstance(method, EventSettings):
         raise UserError(f"calibrate is for imagery, and the recipe '{recipe}' is for events.")
-    if settings.end_at_s - settings.cue_at_s < (needed_s := method.trial_s[1]):
+    begins_s, ends_s = _imagery_span(settings)
+    if ends_s - begins_s < (needed_s := method.trial_s[1]):
         logger.warning(
             "the recipe takes %g s after each cue, and the imagery is shorter.", needed_s
         )
@@ -122,10 +159,10 @@ def _broker(stack: ExitStack, text: str) -> str:
 
 
 def _running_server(
-    settings: GrazSettings, source: str | None, stop: threading.Event
+    settings: CueSettings, source: str | None, stop: threading.Event
 ) -> Status | None:
     with closing(RigLink(settings, (), ())) as link:
-        _wait(lambda: link.is_served, _FIND_S if source else _CONNECT_S / 3, stop)
+        wait(lambda: link.is_served, _FIND_S if source else _CONNECT_S / 3, stop)
         if not link.has_broker:
             raise UserError(
                 f"there is no broker at {settings.mqtt}. Start it, or leave out --mqtt."
@@ -149,9 +186,7 @@ def _new_stem(folder: Path, rig: str) -> Path:
     return folder / f"{rig}-{time.strftime('%Y%m%d-%H%M%S')}"
 
 
-def _check_signal(
-    settings: GrazSettings, link: RigLink, force: bool, stop: threading.Event
-) -> None:
+def _check_signal(settings: CueSettings, link: RigLink, force: bool, stop: threading.Event) -> None:
     logger.info("1/4 checking the signal")
     gate = SignalGate(settings, _CHECK_S if settings.headless else math.inf)
     run_session(Session(gate, settings, link, stop), "signal check")
@@ -165,38 +200,30 @@ def _check_signal(
 
 
 def _show_cues(
-    settings: GrazSettings, link: RigLink, recording: Path, stop: threading.Event
+    settings: CueSettings,
+    link: RigLink,
+    schedule: Schedule,
+    feedback: Feedback,
+    recording: Path,
+    stop: threading.Event,
 ) -> None:
-    minutes = settings.trials * (settings.end_at_s + sum(settings.pause_s) / 2) / 60
-    logger.info("2/4 %d trials, for about %.0f min, into %s", settings.trials, minutes, recording)
-    cues = Graz(settings)
+    cues = cues_for(settings, schedule, feedback.refit)
+    trial_s = _imagery_span(settings)[1] + sum(settings.pause_s) / 2
+    about = f"{schedule.fewest} trials, for about {schedule.fewest * trial_s / 60:.0f} min"
+    more = f", and up to {schedule.most} if they help" * (schedule.most > schedule.fewest)
+    logger.info("2/4 %s%s, into %s", about, more, recording)
     run_session(Session(cues, settings, link, stop), "calibration")
-    if cues.n_done < settings.trials:
-        rest = " --rest rest" * ("rest" in settings.classes)
+    if cues.n_done < len(cues.trials):
+        named = ",".join(each for each in settings.classes if each != REST)
+        rest = " --rest rest" * (REST in settings.classes)
         raise UserError(
             f"the sitting was aborted after {cues.n_done} trials, which are kept. To use them: "
-            f"bci-rt train {recording}{rest} -o my.model"
+            f"bci-rt train {recording} --classes {named}{rest} -o my.model"
         )
 
 
-def _load(link: RigLink, file: Path, stop: threading.Event) -> bool:
-    logger.info("4/4 loading %s", file.name)
-    (wanted,) = model_hashes(file)
-
-    def outcome() -> str | None:
-        status = link.status or Status(0.0, "offline")
-        if wanted in (each.get("sha256") for each in status.models.values()):
-            return "loaded"
-        return problem if file.name in (problem := status.alarms.get("model", "")) else None
-
-    link.send(Control(lsl_clock(), "load_model", model=file.name))
-    _wait(outcome, _LOAD_S, stop)
-    if outcome() != "loaded":
-        logger.warning("the server has not taken the model: %s", outcome() or "it does not answer.")
-    return outcome() == "loaded"
-
-
-def _wait(condition: Callable[[], object], timeout_s: float, stop: threading.Event) -> None:
-    deadline = lsl_clock() + timeout_s
-    while not condition() and lsl_clock() < deadline and not stop.wait(0.02):
-        pass
+def _imagery_span(settings: CueSettings) -> tuple[float, float]:
+    """When the imagery begins and ends in a trial."""
+    if isinstance(settings, GrazSettings):
+        return settings.cue_at_s, settings.end_at_s
+    return 0.0, OFFER_S

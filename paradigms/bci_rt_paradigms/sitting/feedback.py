@@ -1,0 +1,114 @@
+"""The models that give feedback during a calibration, and how the server gets a model."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import bci_rt
+from bci_rt.errors import UserError
+from bci_rt.messages import Control, Status
+from bci_rt.model.file import model_hashes
+from bci_rt.model.model import IMAGERY
+from bci_rt.model.recipe import load_recipe
+from bci_rt.training.population.use import read_prior
+from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt_paradigms.client.link import RigLink
+from bci_rt_paradigms.sitting.learning import quietly
+from bci_rt_paradigms.sitting.refit import refit
+
+logger = logging.getLogger(__name__)
+
+_LOAD_S = 60.0
+# The recorder writes four times a second.
+WRITTEN_AFTER_S = 1.0
+
+
+class Feedback:
+    """Its models are passing ones. Unless the sitting ends in a model of its own, the server gets
+    back the one that it had before.
+    """
+
+    def __init__(
+        self, link: RigLink, recording: Path, task: dict[str, Any], running: Status | None
+    ) -> None:
+        self._link, self._recording, self._task = link, recording, task
+        self._before = running.models.get(IMAGERY, {}) if running else {}
+        self._files: list[Path] = []
+        self._thread, self._closing = ThreadPoolExecutor(1, "refit"), threading.Event()
+
+    def begin(self, classes: Sequence[str]) -> None:
+        """Give the server a model for the first block."""
+        if self._before.get("validated") and {*classes} == {*self._before.get("classes", ())}:
+            logger.info("the first block's feedback comes from the server's model.")
+            return
+        try:
+            recipe = self._task["recipe"]
+            if (population := read_prior(self._task["prior"], load_recipe(recipe))[0]) is None:
+                raise UserError("no population is in use.")
+            with quietly():
+                stream = bci_rt.open_recording(self._recording).spec
+            model = bci_rt.population_model(stream, classes, population=population, recipe=recipe)
+        except UserError as error:
+            logger.info("feedback begins after the first block, since %s", error)
+            return
+        bci_rt.save_model(model, file := self._new_file(0))
+        if load(self._link, file, self._closing):
+            logger.info("the first block's feedback comes from the population model.")
+
+    def refit(self, n_trials: int) -> "Future[float | None]":
+        return self._thread.submit(self._refit, self._new_file(n_trials))
+
+    def close(self, is_replaced: bool = False) -> None:
+        self._closing.set()
+        self._thread.shutdown(cancel_futures=True)
+        if self._files and not is_replaced and (name := self._before.get("file")):
+            file = self._recording.with_name(name)
+            if file.is_file() and load(self._link, file, threading.Event(), 5.0):
+                logger.info("the server has its earlier model again, %s.", name)
+            else:
+                logger.warning("the server is left with a passing model, and not with %s.", name)
+        while self._files:
+            self._files.pop().unlink(missing_ok=True)
+
+    def _new_file(self, n_trials: int) -> Path:
+        self._files.append(self._recording.with_name(f"{self._recording.stem}-at-{n_trials}.model"))
+        return self._files[-1]
+
+    def _refit(self, file: Path) -> float | None:
+        try:
+            self._closing.wait(WRITTEN_AFTER_S)
+            gain = refit(self._recording, file, self._task, self._closing)
+        except UserError as error:
+            if not self._closing.is_set():
+                logger.info("the feedback stays as it is, since %s", error)
+            return None
+        load(self._link, file, self._closing)
+        return gain
+
+
+def load(link: RigLink, file: Path, stop: threading.Event, timeout_s: float = _LOAD_S) -> bool:
+    """Whether the server has taken this file of its models folder."""
+    (wanted,) = model_hashes(file)
+
+    def outcome() -> str | None:
+        status = link.status or Status(0.0, "offline")
+        if wanted in (each.get("sha256") for each in status.models.values()):
+            return "loaded"
+        if status.state in ("stopped", "offline"):
+            return f"it is {status.state}."
+        return problem if file.name in (problem := status.alarms.get("model", "")) else None
+
+    link.send(Control(lsl_clock(), "load_model", model=file.name))
+    wait(outcome, timeout_s, stop)
+    if outcome() != "loaded" and not stop.is_set():
+        logger.warning("the server has not taken the model: %s", outcome() or "it does not answer.")
+    return outcome() == "loaded"
+
+
+def wait(condition: Callable[[], object], timeout_s: float, stop: threading.Event) -> None:
+    deadline = lsl_clock() + timeout_s
+    while not condition() and lsl_clock() < deadline and not stop.wait(0.02):
+        pass
