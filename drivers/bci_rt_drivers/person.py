@@ -11,10 +11,11 @@ from scipy import signal
 
 from bci_rt.dsp.iir import bandpass_sections, run_biquads
 from bci_rt.errors import UserError, listing
-from bci_rt.stream.labels import FEEDBACK, REST, STIMULUS, command_of, label_matches
+from bci_rt.stream.labels import FEEDBACK, GO, REST, STIMULUS, command_of, label_matches
 from bci_rt.stream.places import places_of
 from bci_rt.stream.types import FloatArray
 from bci_rt_drivers.potentials import ERROR, P300, SEEN, SITES, Potentials
+from bci_rt_drivers.wishes import Wishes
 
 # The electrode above each source, and the imagery that weakens it. A hand's area is on the
 # opposite side.
@@ -26,7 +27,8 @@ _SOURCES = (
     ("C6", "tongue"),
     ("POz", None),
 )
-_TASKS = ("left", "right", "feet", "tongue")
+_TASKS = ("left", "right", "feet", "tongue", GO)
+_HANDS = ("left", "right")
 _ENDINGS = (REST, "800")
 
 _RHYTHMS = (((9.0, 13.0), 7.0), ((17.0, 25.0), 3.0))  # Each band, and its RMS in µV.
@@ -86,6 +88,7 @@ class SimulatedPerson:
         self._efforts: list[tuple[float, FloatArray]] = []
         self._intent: str | None = None
         self._commands: dict[int, str] = {}
+        self.wishes = Wishes()
         self.n_samples = 0
 
     def note_command(self, command_id: int, label: str) -> None:
@@ -98,10 +101,12 @@ class SimulatedPerson:
         """Start imagining `left`, `right`, `feet` or `tongue` (or 769 to 772), or stop at `rest`.
 
         Imagery also stops by itself after four seconds. `feedback` that goes against the last of
-        these, or is an `error`, evokes an error potential, and a `target` a P300. Other labels are
-        ignored.
+        these, or is an `error`, evokes an error potential, and a `target` a P300. `go` is both
+        hands, and so is the offer of what the person `wishes`. Other labels are ignored.
         """
-        if any(label_matches(name, label) for name in (FEEDBACK, "error", "correct")):
+        if (called_for := self.wishes.follow(label)) is not None:
+            self._imagine(called_for, time_s)
+        elif any(label_matches(name, label) for name in (FEEDBACK, "error", "correct")):
             self._potentials.evoke(SEEN, time_s)
             if self._is_error(label):
                 self._potentials.evoke(ERROR, time_s)
@@ -117,6 +122,9 @@ class SimulatedPerson:
     def _is_error(self, label: str) -> bool:
         if label_matches("error", label) or label_matches("correct", label):
             return label_matches("error", label)
+        if (is_let_down := self.wishes.is_let_down) is not None:
+            self.wishes.is_let_down = None
+            return is_let_down
         command_id = command_of(label)
         if command_id is None:
             last = next(reversed(self._commands.values()), "")
@@ -127,7 +135,8 @@ class SimulatedPerson:
 
     def _imagine(self, task: str, time_s: float) -> None:
         self._intent = task
-        drops = np.array([float(task == moved) for _, moved in _SOURCES])
+        parts = _HANDS if task == GO else (task,)
+        drops = np.array([float(moved in parts) for _, moved in _SOURCES])
         if task in _TASKS:
             drops *= _DEEPEST_DROP * self._skill * self._effort_rng.uniform(*_EFFORT)
         self._efforts.append((time_s + _REACTION_S, drops))

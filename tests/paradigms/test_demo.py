@@ -18,11 +18,19 @@ def test_the_terminals_panel_shows_the_wish_the_decision_and_the_step():
     assert re.search(r"(?s)imagines.*0\.37.*step 5.*steps: 1,", screen.getvalue())
 
 
+def test_the_demo_offers_the_rooms_of_the_flat(programs):
+    done = programs.run("demo", "--headless", "--duration", 8)
+    assert done.returncode == 0, done.err
+    assert re.search(r"(?s)armed.*Kitchen\?.*simulated: \d+ decisions; offers: [1-9]", done.out)
+
+
 def test_without_a_display_the_demo_closes_the_loop_and_leaves_no_process(programs, monkeypatch):
     for variable in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(variable, raising=False)
     # Windows always has a display.
-    demo = programs.start("demo", "--duration", 10, *["--headless"] * IS_WINDOWS)
+    demo = programs.start(
+        "demo", "--task", "cursor", "--duration", 10, *["--headless"] * IS_WINDOWS
+    )
     wait_for(lambda: demo.out or demo.poll() is not None, "the first cue", 100)
     children = demo.children()
     assert demo.wait(60) == 0

@@ -3,9 +3,10 @@
 import logging
 
 import bci_rt
-from bci_rt.stream.labels import REST
+from bci_rt.stream.labels import GO, REST
 from bci_rt_paradigms.client.simulation import simulate
 from bci_rt_paradigms.cues.graz import Graz, GrazSettings
+from bci_rt_paradigms.cues.offers import Offers, OffersSettings
 from bci_rt_paradigms.cursor.settings import CursorSettings
 from bci_rt_paradigms.cursor.task import CursorTask
 
@@ -13,6 +14,9 @@ logger = logging.getLogger(__name__)
 
 _N_RUNS, _N_SOURCES = 2, 4
 _TRIALS_A_CLASS, _WATCHED_TARGETS = 12, 70
+_OFFERS = 32
+# Imagery and rest are then told apart in about four trials of five, as in the median real person.
+ORDINARY_SKILL = 0.28
 
 
 def person(seed: int, run: int = _N_SOURCES - 1, skill: float = 0.9) -> str:
@@ -25,7 +29,18 @@ def imagery_model(seed: int, classes: tuple[str, ...], skill: float = 0.9) -> bc
     settings = {"classes": every, "trials": _TRIALS_A_CLASS * len(every), "headless": True}
     cues = [Graz(GrazSettings.parse(settings | {"seed": seed + n}, "graz")) for n in range(_N_RUNS)]
     runs = [simulate(person(seed, n, skill), [each]) for n, each in enumerate(cues)]
-    model = bci_rt.train(runs, rest=REST, force=True, false_per_minute=2.0)
+    return _told(bci_rt.train(runs, rest=REST, force=True, false_per_minute=2.0))
+
+
+def choice_model(seed: int, skill: float = ORDINARY_SKILL) -> bci_rt.Model:
+    cues = [
+        Offers(OffersSettings(trials=_OFFERS, seed=seed + n, headless=True)) for n in range(_N_RUNS)
+    ]
+    runs = [simulate(person(seed, n, skill), [each]) for n, each in enumerate(cues)]
+    return _told(bci_rt.train(runs, GO, rest=REST, force=True))
+
+
+def _told(model: bci_rt.Model) -> bci_rt.Model:
     if model.validation is not None:
         score = model.validation.cued
         logger.info(

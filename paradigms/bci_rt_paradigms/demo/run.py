@@ -15,24 +15,36 @@ from bci_rt_paradigms.client.display import why_no_window
 from bci_rt_paradigms.client.machine import LinkSettings
 from bci_rt_paradigms.client.run import PATIENCE_S, join_rig
 from bci_rt_paradigms.client.session import Session
-from bci_rt_paradigms.demo.calibration import error_model, imagery_model, person
+from bci_rt_paradigms.demo.calibration import (
+    ORDINARY_SKILL,
+    choice_model,
+    error_model,
+    imagery_model,
+    person,
+)
 from bci_rt_paradigms.demo.show import Show, check_task
 from bci_rt_paradigms.demo.terminal import live_panel, plain_lines
 
 logger = logging.getLogger(__name__)
 
 _CLASSES = {"cursor": ("left", "right", "feet", "tongue"), "chair": ("left", "right")}
-_FALSE_ALARMS = 0.15
+_USUAL_S, _LONGEST_TRIP_S = 40.0, 600.0
+# The cursor is quick to make up for a step that was wrongly undone. A menu is not.
+_FALSE_ALARMS = {"cursor": 0.15, "chair": 0.15, "flat": 0.05}
 
 
-def run_demo(duration_s: float, *, headless: bool, seed: int, task: str = "cursor") -> None:
+def run_demo(duration_s: float | None, *, headless: bool, seed: int, task: str = "cursor") -> None:
     task = check_task(task)
     if not headless and (reason := why_no_window()):
         logger.info("the demo runs in the terminal, since %s", reason)
     logger.info("1/3 calibrating imagery on a simulated person, in fast motion")
-    models = [imagery_model(seed, _CLASSES[task])]
+    if task == "flat":
+        models, source = [choice_model(seed)], person(seed, skill=ORDINARY_SKILL)
+    else:
+        models, source = [imagery_model(seed, _CLASSES[task])], person(seed)
+    duration_s = duration_s or (_LONGEST_TRIP_S if task == "flat" else _USUAL_S)
     logger.info("2/3 calibrating error potentials")
-    models.append(error_model(seed, _FALSE_ALARMS))
+    models.append(error_model(seed, _FALSE_ALARMS[task]))
     show = Show(task, seed)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bci-rt-demo-")))
@@ -42,7 +54,7 @@ def run_demo(duration_s: float, *, headless: bool, seed: int, task: str = "curso
         rig, port = "demo", stack.enter_context(embedded_broker(0))
         settings = LinkSettings(rig=rig, mqtt=f"mqtt://{LOOPBACK}:{port}", duration_s=duration_s)
         logger.info("3/3 serving: --rig %s --mqtt %s", rig, settings.mqtt)
-        serving = {"source": person(seed), "model": files, "rig": rig, "mqtt": settings.mqtt}
+        serving = {"source": source, "model": files, "rig": rig, "mqtt": settings.mqtt}
         server = stack.enter_context(in_child("serve", serving))
         link = join_rig(stack, show, settings)
         link.wait_until_heard(PATIENCE_S)

@@ -10,29 +10,40 @@ from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.cues.codes import TRIAL_END
 from bci_rt_paradigms.cursor.settings import CursorSettings
 from bci_rt_paradigms.cursor.task import CursorTask
+from bci_rt_paradigms.demo.trip import Trip
 from bci_rt_paradigms.monitor.state import RigState
 from bci_rt_paradigms.wheelchair.rider import Rider
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 
 # The simulated person seldom errs, and there would be nothing to catch.
 _REVERSED = 0.25
+_ROOMS = ("kitchen", "bedroom", "study", "living room", "bathroom")
 _RESTING = "The person rests"
 
 
 def check_task(task: str) -> str:
-    if (name := task.strip().casefold().replace("wheelchair", "chair")) not in ("cursor", "chair"):
-        raise UserError(f"--task is '{task}', but it must be cursor or chair.")
+    if (name := task.strip().casefold().replace("wheelchair", "chair")) not in (
+        "flat",
+        "cursor",
+        "chair",
+    ):
+        raise UserError(f"--task is '{task}', but it must be flat, cursor or chair.")
     return name
 
 
 class Show(Client):
-    listens = tuple(dict.fromkeys((*RigState.listens, *CursorTask.listens, *Rider.listens)))
+    listens = tuple(dict.fromkeys((*RigState.listens, *CursorTask.listens, *Trip.listens)))
 
     def __init__(self, task: str, seed: int) -> None:
         super().__init__(LinkSettings())
         self.rig, self.wish, self.n_decisions = RigState(LinkSettings()), _RESTING, 0
         self._task: Client
-        if task == "chair":
+        if task == "flat":
+            destination = _ROOMS[seed % len(_ROOMS)]
+            self._task = Trip([destination], chair={"seed": seed})
+            self.title = "A simulated person of ordinary skill chooses a room"
+            self.wish = f"The person wants to go to the {destination}"
+        elif task == "chair":
             self._task = Rider(ChairSettings(cruise=0.3), n_goals=float("inf"))
             self.title = "A simulated person drives round the table"
         else:
@@ -43,6 +54,10 @@ class Show(Client):
             )
             self.title = "A simulated person steers; one step in four is reversed"
         self.log = self._task.log
+
+    @property
+    def menu(self) -> Client | None:
+        return self._task.menu if isinstance(self._task, Trip) else None
 
     @property
     def companion(self) -> str | None:
@@ -75,6 +90,12 @@ class Show(Client):
 
     def tally(self) -> str:
         found = self._task.results()
+        if "reached" in found:
+            return (
+                f"offers: {found['offers']}; chosen: {', '.join(found['selected']) or 'nothing'}; "
+                f"reached: {', '.join(found['reached']) or 'nothing'}; "
+                f"collisions: {found['simulated_collisions'] or 0}"
+            )
         if "goals" in found:
             return (
                 f"goals reached: {found['goals']}; turns: {found['turns']}, cancelled: "

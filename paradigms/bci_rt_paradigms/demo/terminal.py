@@ -33,7 +33,7 @@ def live_panel(show: Show) -> Iterator[Callable[[], None]]:
 @contextmanager
 def plain_lines(show: Show) -> Iterator[Callable[[], None]]:
     """Wishes and steps as they come, and the probabilities about once a second."""
-    n_said, n_decisions, wish = 0, 0, show.wish
+    n_said, n_decisions, wish = 0, 0, ""
 
     def draw() -> None:
         nonlocal n_said, n_decisions, wish

@@ -105,6 +105,8 @@ class RigState(Client):
             parts.insert(0, f"{source.get('name')} ({source.get('origin')})")
         if latency := status.latency_ms:
             parts.append(f"latency {latency.get('p50', 0):.1f} ms, p99 {latency.get('p99', 0):.1f}")
+        if status.drift_db is not None:
+            parts.append(f"drift {status.drift_db:.1f} dB since calibration")
         parts.append(f"{status.lost_samples} samples lost in {status.gaps} gaps")
         if status.battery_percent is not None:
             parts.append(f"battery {status.battery_percent:.0f}%")

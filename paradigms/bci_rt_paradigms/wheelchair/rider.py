@@ -28,10 +28,13 @@ class Rider(Wheelchair):
     So it is no controller for a real chair.
     """
 
-    def __init__(self, settings: ChairSettings, n_goals: float = len(room.ROUTE)) -> None:
+    def __init__(
+        self, settings: ChairSettings, n_goals: float = len(room.ROUTE), *, rearms: bool = False
+    ) -> None:
         super().__init__(settings)
         self._n_goals, self._n_reached = n_goals, 0
         self._footprint = Footprint.of(settings.footprint)
+        self._rearms = rearms
         self._armed_at: float | None = None
         self._wish, self._wished_at, self._took_s = REST, -math.inf, 0.0
 
@@ -40,8 +43,8 @@ class Rider(Wheelchair):
             super().take(message, now)
 
     def advance(self, now: float) -> None:
-        if self._armed_at is None and not self._doubt(now):
-            self._armed_at = now
+        if (self._armed_at is None or self._rearms) and not (self.motion or self._doubt(now)):
+            self._armed_at = self._armed_at or now
             self.press("a", now)
         super().advance(now)
         if self.pose is None or self.motion is None or self._armed_at is None:
