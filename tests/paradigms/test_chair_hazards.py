@@ -212,6 +212,15 @@ def test_it_cannot_be_armed_while_the_broker_withholds_a_topic():
     assert run.tries_to_arm()
 
 
+def test_lumps_that_are_too_slow_bar_arming_with_their_cure_and_loosen_nothing():
+    lumps = {"alarms": {"lumps": "Set the latency timer."}}
+    run = with_status(Drive(), lump_s=0.48, **lumps)
+    assert not run.tries_to_arm()
+    assert "every 0.2 s: Set the latency timer" in run.state.reason
+    assert with_status(run, lump_s=0.12, **lumps).tries_to_arm()
+    assert run.go(0.25, quality=None).client.motion is None
+
+
 def test_without_a_model_it_says_so():
     run = Drive()
     run.take(replace(status(run.now), models={}))

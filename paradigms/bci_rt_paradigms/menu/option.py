@@ -1,8 +1,9 @@
 """One thing that can be offered."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
+
+from bci_rt.text import name_key
 
 NONE = "none"
 
@@ -29,4 +30,4 @@ WAKE = Option("wake", "Open the menu", "wake")
 
 def option_id(text: str) -> str:
     """Markers keep `/`, `,` and `=` for themselves."""
-    return " ".join(re.sub(r"[/,=]", " ", unicodedata.normalize("NFC", text)).casefold().split())
+    return " ".join(re.sub(r"[/,=]", " ", name_key(text)).split())

@@ -6,6 +6,7 @@ from bci_rt.errors import listing
 from bci_rt.messages import Status
 from bci_rt.model.model import IMAGERY
 from bci_rt.stream.source import REPLAYED, SIMULATED
+from bci_rt.text import name_key
 from bci_rt_paradigms.wheelchair.inputs import BLINK, SWITCH, is_class
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 
@@ -38,7 +39,7 @@ def brief(settings: ChairSettings, status: Status, is_real_base: bool) -> Briefi
     model = status.models.get(IMAGERY, {})
     # A server of an earlier release gives only the thresholds, which go by class.
     names = model.get("classes") or model.get("thresholds")
-    classes = {str(name).casefold() for name in names} if isinstance(names, list | dict) else set()
+    classes = {name_key(str(name)) for name in names} if isinstance(names, list | dict) else set()
 
     def is_there(name: str, action: str) -> bool:
         if name in classes or is_class(name, action):

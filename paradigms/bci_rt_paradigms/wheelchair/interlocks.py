@@ -69,6 +69,11 @@ class Interlocks:
             return f"the rig has another controller, {name_of(others[0])}"
         if len(servers := self._servers.present(now)) > 1:
             return f"the rig has two servers, {name_of(servers[0])} and {name_of(servers[1])}"
+        if (status := self.status) is not None and (status.lump_s or 0.0) > self._timeout_s:
+            return (
+                f"the signal comes too seldom for the chair, which needs it every "
+                f"{self._timeout_s:g} s: {status.alarms.get('lumps', 'it is in lumps').rstrip('.')}"
+            )
         return next((reason for reason, until in self._holds.values() if now < until), None)
 
     def explained(self, doubt: str) -> str:

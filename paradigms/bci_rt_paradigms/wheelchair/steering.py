@@ -4,6 +4,7 @@ from collections import Counter, deque
 
 from bci_rt.messages import Command, Erd, ErrP, Message
 from bci_rt.stream.labels import FEEDBACK
+from bci_rt.text import name_key
 from bci_rt_paradigms.client.freshness import Switch, is_fresh
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.wheelchair.messages import Ranges
@@ -62,7 +63,7 @@ class Steering:
         if not is_new or not is_fresh(command.time, now, self._settings.max_age_s):
             return None
         self._command_ids.append(command.id)
-        action = self._settings.map.get(command.label.casefold(), "none")
+        action = self._settings.map.get(name_key(command.label), "none")
         if action == "stop":
             return f"the command '{command.label}'"
         if action == "halt":
