@@ -17,6 +17,9 @@ _LONGEST_TASK = 600
 _STEPS_WITHOUT = 5
 # Without a rest class some task always leads, and mostly because of the very offset to be tracked.
 _LEAD_OVER_CHANCE, _LEAD_WITHOUT_REST = 0.2, 0.3
+_SURE, _SURE_WITHIN = 0.9, 12
+# In a calibration, a person imagines for about half of the time.
+_USUAL_TASK_SHARE = 0.55
 
 
 class Verdict(Enum):
@@ -31,7 +34,7 @@ class HoldWatch:
     """`patterns` `(n_classes, n_features)` are the classes' mean features, and `rest` is the place
     of that class, or -1. `scatter` is how far one window usually lies from its class's mean.
 
-    `n_steps` is for how long one class has been in the lead, and `resting` is rest's pattern.
+    `n_steps` is for how long one class has been in the lead.
     """
 
     def __init__(
@@ -49,14 +52,19 @@ class HoldWatch:
         self._features = np.zeros(n_features)
         self._probabilities = np.full(n_classes, 1 / n_classes)
         self._steps_without = np.zeros(n_classes)
+        self._steps_since_sure, self._task_share = np.full(2, np.inf), _USUAL_TASK_SHARE
         self._leader: int | None = None
         self.n_steps = 0
-        self.resting = patterns[self._rest]
+        self._patterns = patterns
 
     def judge(self, features: FloatArray, probabilities: FloatArray) -> Verdict:
         """Take one step's window, and what the classifier made of it."""
         self._features += (features - self._features) / _FEATURE_STEPS
         self._probabilities += (probabilities - self._probabilities) / _PROBABILITY_STEPS
+        self._task_share += (1 - probabilities[self._rest] - self._task_share) / _SURE_WITHIN
+        self._steps_since_sure += 1
+        if probabilities.max() > _SURE:
+            self._steps_since_sure[int(probabilities.argmax() == self._rest)] = 0
         if self._has_jumped():
             self._steps_without[:] = 0
             self._leader, self.n_steps = None, 0
@@ -73,6 +81,20 @@ class HoldWatch:
         if self.n_steps > _LONGEST_TASK:
             self._steps_without[leader] = 0
         return Verdict.TASK_HELD
+
+    def explained(self, verdict: Verdict, probabilities: FloatArray) -> FloatArray:
+        """The part of a window that is the person's own doing, and so is no drift.
+
+        Someone who steers imagines for more of the time than they did in calibration. Without this,
+        the reference would move toward imagery, and their weaker efforts would pass for rest. It
+        takes a decoder that has lately been sure of both rest and a task: one that is off centre
+        would explain away the very drift that put it there.
+        """
+        if verdict is Verdict.REST_HELD:
+            return np.asarray(self._patterns[self._rest])
+        is_centred = self._rest >= 0 and max(self._steps_since_sure) < _SURE_WITHIN
+        is_busy = is_centred and self._task_share > _USUAL_TASK_SHARE
+        return np.asarray(is_busy * probabilities @ self._patterns)
 
     def _has_jumped(self) -> bool:
         """Whether the signal is somewhere that no class explains, as after moving the cap."""

@@ -101,8 +101,7 @@ class TrackedTangentMap:
                 return
             if verdict is Verdict.TASK_HELD:
                 return
-            if verdict is Verdict.REST_HELD:
-                offset = offset - watch.resting
+            offset = offset - watch.explained(verdict, output)
         self._weight = min(self._weight + 1, self._memory)
         moved = _moved(self._whiteners, offset / self._weight)
         if math.isfinite(moved.sum()):
