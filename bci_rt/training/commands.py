@@ -121,18 +121,24 @@ def _lowest_safe(
     offsets = logit(np.clip(tops, 0.1, _HIGHEST))
     offsets -= offsets.max()
 
-    def rehearsed(level: float) -> CommandSettings:
+    def rehearsed(level: float, n_allowed: float = n_false) -> CommandSettings:
         levels = np.clip(expit(level + offsets), lowest, _HIGHEST).round(4)
         thresholds, tally = dict(zip(names, levels.tolist(), strict=True)), Tally()
         for each in replays:
             run = each.rehearsal
             tally.add_run(each.commands(classes, thresholds), run.roles, run.trials, run.hop_s)
-        is_safe = tally.n_false <= n_false and tally.n_wrong <= _MOST_WRONG * tally.n_trials + 0.5
+        is_safe = tally.n_false <= n_allowed and tally.n_wrong <= _MOST_WRONG * tally.n_trials + 0.5
         return CommandSettings(thresholds, evidence_s, is_safe, tally)
 
     levels = np.linspace(logit(lowest), logit(_HIGHEST) - offsets.min(), _N_LEVELS).tolist()
-    place = bisect.bisect_left(levels, True, key=lambda level: rehearsed(level).is_safe)
-    return rehearsed(levels[min(place, _N_LEVELS - 1)])
+    # A threshold that only just clears a peak of the rehearsals lets one peak more of new signal
+    # through. So it goes halfway to the one that allows a false command fewer.
+    first, second = (
+        bisect.bisect_left(levels, True, key=lambda level: rehearsed(level, n).is_safe)  # noqa: B023
+        for n in (n_false, max(0.0, n_false - 1))
+    )
+    halfway = rehearsed(levels[min((first + second) // 2, _N_LEVELS - 1)])
+    return halfway if halfway.is_safe else rehearsed(levels[min(first, _N_LEVELS - 1)])
 
 
 class Replay:
