@@ -2,6 +2,7 @@
 
 import cmath
 import json
+import math
 from dataclasses import replace
 
 import pytest
@@ -216,6 +217,24 @@ def test_without_a_map_it_takes_a_bend_by_itself_and_asks_at_a_dead_end(tmp_path
     assert run.settle().question.options == ("turn round", "stay here")
     assert run.place.imag > 5
     assert cmath.rect(1, run.client.pose.heading_rad) == pytest.approx(1j, abs=0.3)
+
+
+def test_without_a_map_a_turn_that_has_no_room_ends_in_a_question():
+    run = Trip(plan="none")
+    run.world.put(rectangle(0.05, 3.35, 1.6, 3.6), rectangle(0.05, 4.6, 1.6, 4.85))
+    assert run.armed().to("left").settle(20).question.options[-2:] == ("back up", "stay here")
+
+
+def test_without_a_map_it_backs_out_of_a_place_that_is_too_tight_to_turn_in():
+    run = Trip(plan="none")
+    run.world.put(rectangle(3.7, 3.35, 4.9, 3.6), rectangle(3.7, 4.6, 4.9, 4.85))
+    run.world.put(rectangle(4.9, 3.35, 5.0, 4.85))
+    run.armed().to("straight on").settle()
+    for _ in range(2):
+        run.answer("straight on").settle()
+    assert (run.state.question.text, run.place.real > 4) == ("The way ends here.", True)
+    assert run.answer("turn round").settle().question.text == "Which way?"
+    assert math.cos(run.client.pose.heading_rad) < -0.9
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,8 @@ _SIGHT_M, _STRAY_COST = 3.0, 2.5
 # A way reaches this far beyond the circle in which the chair turns.
 _WAY_M = 1.05
 _INTO_OPENING_M, _SAME_JUNCTION_M, _BACK_M, _THERE_M = 0.3, 0.3, 0.6, 0.02
-_ALIGNED_RAD, _MOST_BENDS = 0.04, 2
+_SHUFFLE_SPEEDS, _SHUFFLE_S, _MOST_SHUFFLES = (-0.1, 0.1), 0.8, 4
+_ALIGNED_RAD, _SPARE_M, _MOST_BENDS = 0.04, 0.03, 2
 
 
 class Explorer(Pilot):
@@ -38,20 +39,27 @@ class Explorer(Pilot):
     def __init__(self, settings: ChairSettings) -> None:
         super().__init__((_AHEAD, _LEFT, _RIGHT, _ROUND))
         self._settings, footprint = settings, Footprint.of(settings.footprint)
+        self._footprint = footprint
         self._half_m = footprint.width_m / 2 + settings.passing_m + 0.015
         self._circle_m = footprint.reach_m + 2 * settings.passing_m
         self._wish: str | None = None
         self._course_rad = self._heading_rad = 0.0
         self._from, self._n_bends = 0j, 0
-        self._is_turning = self._is_backing = False
+        self._is_turning = self._is_backing = self._has_backed_out = False
+        self._shuffle, self._n_shuffles = (0.0, -math.inf), 0
 
     def begin(self, destination: str, pose: Pose, is_resumed: bool) -> None:
+        self._shuffle, self._n_shuffles = (0.0, -math.inf), 0
         if not is_resumed:
-            self._wish, self._n_bends = destination, 0
+            self._wish, self._n_bends, self._has_backed_out = destination, 0, False
 
     def steer(self, now: float, pose: Pose, passage: Passage, is_barred: bool) -> Velocity | Pause:
         s, points = self._settings, _near(passage)
         self._heading_rad += math.remainder(pose.heading_rad - self._heading_rad, math.tau)
+        if self._wish == _ROUND and not self._way_round(points) and passage.watches(-1):
+            # It backs out the way it came, until there is room to turn.
+            self._has_backed_out = True
+            return -s.nudge_speed, 0.0
         if self._wish is not None:
             self._set_off(self._wish, pose, points)
         if self._is_backing:
@@ -60,7 +68,11 @@ class Explorer(Pilot):
         course_rad = self._course_rad - self._heading_rad
         self._is_turning &= abs(course_rad) > _ALIGNED_RAD
         if self._is_turning:
-            return 0.0, turn_towards(course_rad, s)
+            return self._turn(course_rad, now, points, passage if is_barred else None)
+        self._n_shuffles, has_backed_out, self._has_backed_out = 0, self._has_backed_out, False
+        if has_backed_out and {_LEFT, _RIGHT} & {*self._ways(points)}:
+            # The first place with room to turn is often a junction.
+            return self._asking(points)
         off_rad, run_m = self._best(points, course_rad)
         along = points * cmath.rect(1, -course_rad)
         junction_m = self._junction_m(along, _SAME_JUNCTION_M - abs(pose.place - self._from))
@@ -78,10 +90,37 @@ class Explorer(Pilot):
         options = *self._ways(_near(passage)), *[_BACK] * passage.watches(-1), STAY
         return Pause(BLOCKED.text, options)
 
+    def _turn(
+        self, angle_rad: float, now: float, points: np.ndarray, barring: Passage | None
+    ) -> Velocity:
+        """If a corner is in the way, it rolls a little to where the turn has more room."""
+        if barring is not None and now >= self._shuffle[1] and self._n_shuffles < _MOST_SHUFFLES:
+            speeds = [each for each in _SHUFFLE_SPEEDS if barring.share(each, 0.0) == 1]
+            rooms = [(self._room_m(points - each * _SHUFFLE_S, angle_rad), each) for each in speeds]
+            if rooms:
+                self._shuffle = max(rooms)[1], now + _SHUFFLE_S
+                self._n_shuffles += 1
+        if now < self._shuffle[1]:
+            return self._shuffle[0], 0.0
+        return 0.0, turn_towards(angle_rad, self._settings)
+
     def _set_off(self, wish: str, pose: Pose, points: np.ndarray) -> None:
-        angle_rad = self._best(points, _ANGLES_RAD[wish])[0]
+        side = (self._way_round(points) or 1) if wish == _ROUND else 1
+        angle_rad = self._best(points, side * _ANGLES_RAD[wish])[0]
         self._course_rad, self._from = self._heading_rad + angle_rad, pose.place
         self._wish, self._is_turning, self._is_backing = None, True, wish == _BACK
+
+    def _way_round(self, points: np.ndarray) -> int:
+        """1 if it has room to turn round to the left, -1 to the right, and otherwise 0."""
+        needed_m = self._settings.passing_m + _SPARE_M
+        sides = (side for side in (1, -1) if self._room_m(points, side * math.pi) > needed_m)
+        return next(sides, 0)
+
+    def _room_m(self, points: np.ndarray, angle_rad: float) -> float:
+        """The least room around the rim while it turns on the spot."""
+        turned = np.exp(-1j * np.linspace(0, angle_rad, 60))[:, np.newaxis]
+        near = points[np.abs(points) < self._circle_m + _SPARE_M]
+        return float(self._footprint.gap_m(near * turned).min(initial=math.inf))
 
     def _asking(self, points: np.ndarray) -> Pause:
         ways = self._ways(points)

@@ -34,7 +34,9 @@ _LOOK_EVERY_S, _SEARCH_EVERY_S = 0.2, 1.5
 # What was in the same place so many looks ago is worth a way round. The rest is walking by.
 _STILL_LOOKS, _SAME_PLACE_M = 4, 0.08
 # Wedged, it first moves clear in one of these ways, since a route starts on a grid.
-_CLEARING = tuple((speed, turn) for speed in (-0.12, 0.0, 0.12) for turn in (0.0, -0.2, 0.2))
+_CLEARING: tuple[Velocity, ...] = tuple(
+    (speed, turn) for speed in (-0.12, 0.0, 0.12) for turn in (0.0, -0.2, 0.2)
+)
 _CLEARING_S, _MOST_CLEARINGS = 1.5, 3
 _MOST_SEARCHES, _PROGRESS_M = 12, 1.0
 
@@ -114,7 +116,7 @@ class MapPilot(Pilot):
         free = [each for each in _CLEARING if any(each) and passage.share(*each) == 1]
         if free and self._n_clearings < _MOST_CLEARINGS:
             self.end(now)
-            self._clearing = max(free, key=lambda each: passage.gap_after_m(*each, _CLEARING_S))
+            self._clearing = max(free, key=lambda each: passage.gap_after_m(each, _CLEARING_S))
             self._clearing_until, self._n_clearings = now + _CLEARING_S, self._n_clearings + 1
 
     def _look(self, passage: Passage) -> None:

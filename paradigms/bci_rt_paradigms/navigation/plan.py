@@ -101,7 +101,7 @@ class Plan:
     @property
     def _extent(self) -> np.ndarray:
         places = [each.place for each in self.destinations.values()]
-        return np.asarray(np.append(self.edges, places))
+        return np.concatenate([self.edges.ravel(), np.array(places, complex)])
 
     @cached_property
     def clearance_m(self) -> np.ndarray:

@@ -91,8 +91,9 @@ class Passage:
             share = 2 * free_s / (LAG_S + math.sqrt(LAG_S**2 + 4 * braking_s * free_s))
         return min(share, self._head_on(points, speed) / abs(speed)) if speed else share
 
-    def gap_after_m(self, speed: float, turn: float, time_s: float) -> float:
+    def gap_after_m(self, velocity: tuple[float, float], time_s: float) -> float:
         """The room around the rim after moving so, if nothing else moves."""
+        speed, turn = velocity
         half_turned = np.exp(-0.5j * turn * time_s)
         points = (self.newest * half_turned - speed * time_s) * half_turned
         return float(self._footprint.gap_m(points).min(initial=math.inf))
