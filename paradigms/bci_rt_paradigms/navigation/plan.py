@@ -138,7 +138,7 @@ def distances_m(is_free: BoolArray) -> np.ndarray:
     """From the middle of each cell to the side of the nearest that is not free."""
     from scipy.ndimage import distance_transform_edt
 
-    return ((np.asarray(distance_transform_edt(is_free)) - 0.5) * CELL_M).astype(np.float32)
+    return np.asarray((np.asarray(distance_transform_edt(is_free)) - 0.5) * CELL_M, np.float32)
 
 
 def rectangle(left: float, bottom: float, right: float, top: float) -> Outline:
