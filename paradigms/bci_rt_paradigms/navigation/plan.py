@@ -101,7 +101,7 @@ class Plan:
     @property
     def _extent(self) -> np.ndarray:
         places = [each.place for each in self.destinations.values()]
-        return np.asarray(np.append(self.edges, places))
+        return np.concatenate([self.edges.ravel(), np.array(places, complex)])
 
     @cached_property
     def clearance_m(self) -> np.ndarray:
@@ -138,7 +138,7 @@ def distances_m(is_free: BoolArray) -> np.ndarray:
     """From the middle of each cell to the side of the nearest that is not free."""
     from scipy.ndimage import distance_transform_edt
 
-    return ((np.asarray(distance_transform_edt(is_free)) - 0.5) * CELL_M).astype(np.float32)
+    return np.asarray((np.asarray(distance_transform_edt(is_free)) - 0.5) * CELL_M, np.float32)
 
 
 def rectangle(left: float, bottom: float, right: float, top: float) -> Outline:
