@@ -99,7 +99,7 @@ def test_an_error_potential_for_something_else_cancels_nothing():
     assert len(run.go(2).of(Goal)) == 1
 
 
-@pytest.mark.parametrize("answers", [["take a rest"], ["none"] * 3])
+@pytest.mark.parametrize("answers", [["take a rest"], ["none"]])
 def test_it_rests_in_silence_until_it_is_woken(answers):
     run = Sitting()
     for option in answers:
@@ -110,10 +110,12 @@ def test_it_rests_in_silence_until_it_is_woken(answers):
     assert run.answer("wake").asked()[0] == "lamp on off"
 
 
-def test_after_an_unsure_end_only_the_likely_options_are_offered_again():
+def test_only_the_likely_options_are_offered_again_and_the_evidence_adds_up():
     run = Sitting(menu="flat").answer("none", study=0.6, kitchen=0.25, none=0.1, bedroom=0.05)
     assert run.asked() == ["kitchen", "study"]
-    assert len(run.answer("none").asked()) == 7
+    assert run.answer("none", study=0.6, kitchen=0.1, none=0.3).asked() == ["study", "cancel"]
+    run = Sitting(menu="flat").answer("none", study=0.3, kitchen=0.2, none=0.4, bedroom=0.02)
+    assert run.answer("none", study=0.01, kitchen=0.01, none=0.98).asked()[1] == "bedroom"
 
 
 def test_without_answers_every_question_is_closed_and_without_a_signal_none_is_asked():

@@ -18,10 +18,11 @@ from bci_rt.stream.labels import FEEDBACK
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Client, Seconds, Sound
 from bci_rt_paradigms.client.scene import Scene, Text, notice
+from bci_rt_paradigms.menu.beliefs import Beliefs
 from bci_rt_paradigms.menu.chair import ChairNews
 from bci_rt_paradigms.menu.file import Item, load_menu
 from bci_rt_paradigms.menu.messages import Goal, MenuState, Selection
-from bci_rt_paradigms.menu.option import BACK, CANCEL, NONE, TAKE_A_REST, WAKE, Option
+from bci_rt_paradigms.menu.option import BACK, CANCEL, TAKE_A_REST, WAKE, Option
 from bci_rt_paradigms.menu.picture import large, offer_scene
 from bci_rt_paradigms.menu.question import AskingSettings, Question
 from bci_rt_paradigms.wheelchair.messages import ChairState
@@ -32,8 +33,6 @@ Asking = Generator[None, None, Option | None]
 _STATE_EVERY_S = 0.25
 _DECISIONS_WITHIN_S = 1.5
 _SHOWN_S, _ERRP_WITHIN_S, _NOTICE_S = 1.5, 3.0, 3.0
-# After a question that ends unsure, the next is only about the options that are still this likely.
-_STILL_LIKELY = 0.1
 
 
 class MenuSettings(AskingSettings):
@@ -41,8 +40,8 @@ class MenuSettings(AskingSettings):
     """yes-no, needs, flat or a TOML file."""
     confirm: bool = True
     """Whether it asks once more before the chair moves."""
-    rest_after: int = Field(default=3, ge=1)
-    """It goes to rest after this many questions in a row without an answer."""
+    rest_after: int = Field(default=6, ge=1)
+    """It goes to rest after this many questions without an answer, if not sooner."""
     rest_s: Seconds = 30.0
     """While it rests, it is silent for this long between offers to open the menu."""
     selections: int | None = Field(default=None, ge=1)
@@ -64,7 +63,6 @@ class Menu(Client):
         self._now = self._state_due = -math.inf
         self.question: Question | None = None
         self._title, self._shown = "", Scene()
-        self._last: dict[str, float] = {}
         self._errp: ErrP | None = None
         self._has_errp_model = False
         self._chosen = Counter[str]()
@@ -153,7 +151,7 @@ class Menu(Client):
         while True:
             self._show("Resting", notice("Resting", "Enter opens the menu at once."))
             yield from self._wait(self._settings.rest_s)
-            if (yield from self._ask("Do you want the menu?", [WAKE, TAKE_A_REST])) == WAKE:
+            if (yield from self._decide("Do you want the menu?", [WAKE, TAKE_A_REST], 2)) == WAKE:
                 return
 
     def _choose(self, top: Item) -> Generator[None, None, bool]:
@@ -163,7 +161,7 @@ class Menu(Client):
             items = {each.option.id: each for each in path[-1].item}
             options = [self._weighed(each) for each in items.values()]
             options += *[BACK] * (len(path) > 1), TAKE_A_REST
-            answer = yield from self._ask_until_answered(path[-1].text, options)
+            answer = yield from self._decide(path[-1].text, options, self._settings.rest_after)
             if answer is None or answer == TAKE_A_REST:
                 return False
             if answer == BACK:
@@ -185,25 +183,26 @@ class Menu(Client):
         return moves if item.confirm is None else item.confirm
 
     def _confirmed(self, item: Item) -> Generator[None, None, bool]:
-        options, text = [replace(item.option, weight=1.0), CANCEL], f"{item.text}: are you sure?"
-        for _ in range(2):
-            if (answer := (yield from self._ask(text, options))) or self._last[NONE] > 0.5:
-                break
-        return answer == options[0]
+        options = [replace(item.option, weight=1.0), CANCEL]
+        return (yield from self._decide(f"{item.text}: are you sure?", options, 3)) == options[0]
 
-    def _ask_until_answered(self, text: str, options: Sequence[Option]) -> Asking:
-        asked = options
-        for _ in range(self._settings.rest_after):
-            if answer := (yield from self._ask(text, asked)):
+    def _decide(self, text: str, options: Sequence[Option], most_questions: int) -> Asking:
+        """Ask again and again, about the likeliest options, until the evidence adds up."""
+        beliefs = Beliefs(options)
+        for _ in range(most_questions):
+            asked = yield from self._ask(text, beliefs.likely)
+            beliefs.add(asked.probabilities)
+            if (answer := asked.answer or beliefs.answer) is None:
+                if beliefs.is_none:
+                    break
+            elif (yield from self._is_objected_to(asked.name, answer)):
+                beliefs = Beliefs(options)
+            else:
                 return answer
-            ranked = sorted(asked, key=lambda each: -self._last[each.id])
-            n_likely = sum(self._last[each.id] >= _STILL_LIKELY for each in asked)
-            likely = ranked[: max(2, n_likely)]
-            is_wanted = self._last[NONE] < 0.5 and n_likely
-            asked = [each for each in options if each in likely] if is_wanted else options
+        self._counts["unanswered"] += 1
         return None
 
-    def _ask(self, text: str, options: Sequence[Option]) -> Asking:
+    def _ask(self, text: str, options: Sequence[Option]) -> Generator[None, None, Question]:
         if self._watch.lapse(self._now):
             self._show("Waiting for the signal", notice("Waiting for the signal"), is_spoken=False)
             yield from self._until(lambda: not self._watch.lapse(self._now))
@@ -218,11 +217,8 @@ class Menu(Client):
                 self._counts["offers"] += 1
                 self.say(f"    {asked.offered.text}?")
             yield
-        self.question, self._last = None, asked.probabilities
-        self._counts["unanswered"] += asked.answer is None
-        if asked.answer is None or (yield from self._is_objected_to(name, asked.answer)):
-            return None
-        return asked.answer
+        self.question = None
+        return asked
 
     def _is_objected_to(self, name: str, answer: Option) -> Generator[None, None, bool]:
         """Show the answer, and wait for the error potential that it may evoke."""
@@ -241,7 +237,6 @@ class Menu(Client):
         if (found := verdict()) is None or not found.detected:
             return False
         self._counts["cancelled"] += 1
-        self._last = dict.fromkeys(self._last, 0.0) | {NONE: 1.0}
         self.mark(f"undo/{self._n_shown}", self._now)
         self._show("Cancelled", notice("Cancelled", "That seemed to be wrong."))
         yield from self._wait(_SHOWN_S)
