@@ -42,6 +42,13 @@ def physionet(subject, *runs):
     return paths
 
 
+def eeg_like(n_samples, n_channels, rate_hz, rms_uv):
+    """White noise, with enough of a shared 10 Hz rhythm to pass the engine's check for EEG."""
+    rhythm = np.sin(2 * np.pi * 10 * np.arange(n_samples) / rate_hz)[:, np.newaxis]
+    noise = np.random.default_rng(0).normal(0, rms_uv, (n_samples, n_channels))
+    return noise + rms_uv * np.sqrt(120 / rate_hz) * rhythm
+
+
 def signal_of(file, channels=None):
     recording = bci_rt.open_recording(file)
     names = [channel.name for channel in recording.spec.channels]

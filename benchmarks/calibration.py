@@ -14,7 +14,8 @@ from bci_rt.dsp.kernel import single_threaded
 from bci_rt.model.recipe import load_recipe
 from bci_rt.training.material import gather
 from bci_rt.training.train import fit_model
-from bench import DATA, physionet, print_table
+from bci_rt_paradigms.sitting.blocks import WORTH_MORE
+from bench import COHORT, DATA, physionet, print_table
 
 PEOPLE = (1, 2, 4, 42)
 SIDES = ("left", "right")
@@ -161,6 +162,27 @@ def is_accepted(seed):
     return True
 
 
+def blocks_needed(person):
+    """A block of `calibrate` has eight trials of left or right."""
+    for n_blocks in (3, 4):
+        model = bci_rt.train(
+            physionet(person, 4, 8, 12),
+            "left=T1,right=T2",
+            rest="T0",
+            force=True,
+            n_trials=8 * n_blocks,
+            learning_curve=True,
+        )
+        if bci_rt.learning_curve(model).gain < WORTH_MORE:
+            return n_blocks
+    return 5
+
+
+def ending():
+    needed = in_parallel(blocks_needed, [[person] for person in COHORT])
+    print_table(["Blocks", "People"], [(n, needed.count(n)) for n in (3, 4, 5)])
+
+
 def shuffled():
     accepted = in_parallel(is_accepted, [[seed] for seed in range(100)])
     print_table(["Shuffles", "Refused"], [(len(accepted), accepted.count(False))])
@@ -183,6 +205,8 @@ def duration():
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {each.__name__: each for each in (control, curve, adaptation, shuffled, duration)}
+    parts = {
+        each.__name__: each for each in (control, curve, adaptation, ending, shuffled, duration)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

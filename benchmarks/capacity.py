@@ -16,14 +16,14 @@ import psutil
 import bci_rt
 from bci_rt.transports.lsl_library import liblsl
 from bci_rt.transports.lsl_outlets import signal_outlet
-from bench import SCRATCH, print_table, private_lsl, running
+from bench import SCRATCH, eeg_like, print_table, private_lsl, running
 
 RATE_HZ, N_CHANNELS, BLOCK, HOP = 2048, 256, 32, 128
 SPEC = bci_rt.StreamSpec(
     "amp", RATE_HZ, tuple(bci_rt.Channel(f"E{number}") for number in range(N_CHANNELS))
 )
 MODEL = SCRATCH / "wide.model"
-NOISE = np.random.default_rng(0).normal(0, 10, (32 * RATE_HZ, N_CHANNELS))
+NOISE = eeg_like(32 * RATE_HZ, N_CHANNELS, RATE_HZ, 10)
 PACED_S, WARM_UP_S = 30, 4
 
 

@@ -12,7 +12,7 @@ import pylsl
 
 import bci_rt
 from bci_rt.recorder import xdf
-from bench import SCRATCH, model_and_signal, print_table, private_lsl, running
+from bench import SCRATCH, eeg_like, model_and_signal, print_table, private_lsl, running
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
@@ -101,6 +101,6 @@ if __name__ == "__main__":
     model, _ = model_and_signal("default", 21)
     bci_rt.save_model(model, SCRATCH / "m.model")
     names = [*model.channels, *(f"E{n}" for n in range(43))]
-    minute = np.random.default_rng(0).normal(0, 20, (MINUTE, 64))
+    minute = eeg_like(MINUTE, 64, MINUTE / 60, 20)
     for part in sys.argv[1:] or ("memory", "drift"):
         {"memory": memory, "drift": drift}[part](names, minute)

@@ -88,7 +88,10 @@ def test_the_composed_server_is_healthy_and_each_user_has_only_its_rights(docker
             for kind in [*plugin_names("message"), "ping" if user != "server" else "pong"]:
                 client.publish(kind, json.dumps({"from": user}))
         seen = clients["operator"]
-        wait_for(lambda: len(seen.of("ping") + seen.of("pong")) == 2 * len(USERS), "the last ones")
+        # Each user's own comes twice. The server may also ping, to look for another server.
+        wait_for(
+            lambda: len(seen.of("ping") + seen.of("pong")) == 2 * len(USERS) + 1, "the last ones"
+        )
     writers = {kind: {each["from"] for each in seen.of(kind)} for kind in plugin_names("message")}
     assert (writers["control"], writers["cmd_vel"]) == ({"operator"}, {"controller"})
     assert (writers["decision"], writers["command"], writers["ranges"]) == (
@@ -96,6 +99,7 @@ def test_the_composed_server_is_healthy_and_each_user_has_only_its_rights(docker
         {"server"},
         {"base"},
     )
+    assert writers["stop"] == set(USERS)
     assert all(writers.values())
 
     stranger = bci_rt.status(name, f"mqtt://127.0.0.1:{port}", timeout_s=0.5)

@@ -36,8 +36,17 @@ def test_a_third_partys_driver_is_found_through_its_entry_point(programs, tmp_pa
     (tmp_path / "my.toml").write_text('channels = ["C3", "Cz", "C4", "Pz"]')
     monkeypatch.setenv("PYTHONPATH", f"{tmp_path}{os.pathsep}{EXAMPLES}")
     port, rng = free_port(), np.random.default_rng(0)
+    # It sends random numbers, which are no EEG.
     checking = programs.start(
-        "check", "--source", f"udp:{port}", "--cap", "my.toml", "--duration", 2, "--json"
+        "check",
+        "--source",
+        f"udp:{port}",
+        "--cap",
+        "my.toml",
+        "--duration",
+        2,
+        "--json",
+        "--no-eeg-check",
     )
     with socket.socket(type=socket.SOCK_DGRAM) as amplifier:
         started, number = time.monotonic(), 0

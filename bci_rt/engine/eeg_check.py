@@ -137,8 +137,8 @@ class _Group:
             return NOISE
         is_flat = log_ratio > self._white_ratio - _FLAT
         if coupling < unrelated:
-            # Two electrodes that are far apart may well have nothing in common.
-            return NOISE if is_flat or n_alive > 2 else None
+            # Two electrodes that are far apart may have nothing in common. One says too little.
+            return NOISE if n_alive > 2 or (is_flat and n_alive == 2) else None
         if coupling > _ALL_ONE:
             return COMMON
         if n_alive < _MANY or not (is_flat or coupling > _MOSTLY_ONE):

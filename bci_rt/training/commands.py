@@ -134,7 +134,7 @@ def _lowest_safe(
     # A threshold that only just clears a peak of the rehearsals lets one peak more of new signal
     # through. So it goes halfway to the one that allows a false command fewer.
     first, second = (
-        bisect.bisect_left(levels, True, key=lambda level: rehearsed(level, n).is_safe)  # noqa: B023
+        bisect.bisect_left(levels, True, key=lambda level: rehearsed(level, n).is_safe)
         for n in (n_false, max(0.0, n_false - 1))
     )
     halfway = rehearsed(levels[min((first + second) // 2, _N_LEVELS - 1)])

@@ -35,7 +35,7 @@ def reaching(driver, file, name, habits):
         with emulated(driver, file, habits=habits) as (_, text):
             yield text
     else:
-        texts = {"file": f"file:{file}", "sim": "sim"}
+        texts = {"file": f"file:{file}", "sim": "sim", "recorded": f"recorded:{file}?classes=left"}
         with replayed(file, name) if driver == "lsl" else nullcontext(texts[driver]) as text:
             yield text
 

@@ -159,7 +159,7 @@ def test_a_damaged_event_in_a_model_file_is_refused(detectors, model, tmp_path, 
         with zipfile.ZipFile(tmp_path / "good") as good:
             members = {name: good.read(name) for name in good.namelist()}
         versions.append((manifest := json.loads(members["manifest.json"]))["format_version"])
-    assert versions == [1, 2]
+    assert versions == [3, 2]
     manifest["event"] |= change
     with zipfile.ZipFile(tmp_path / "bad", "w") as bad:
         for name, content in (members | {"manifest.json": json.dumps(manifest)}).items():
