@@ -9,13 +9,12 @@ import logging
 import math
 import random
 import sys
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import bci_rt
-from bci_rt.dsp.kernel import single_threaded
 from bci_rt_drivers.recorded import RecordedOptions, RecordedSource
 from bci_rt_paradigms.client.simulation import run_loop
 from bci_rt_paradigms.demo.trip import Trip
@@ -99,18 +98,16 @@ def tally(done):
     return len(times_s), np.median(times_s) if times_s else math.nan, sum(wrong)
 
 
-def for_everybody(work, *arguments, **options):
-    def quietly(person):
-        logging.disable(logging.WARNING)
-        with single_threaded():
-            return work(person, *arguments, **options)
-
-    return Parallel(2)(delayed(quietly)(person) for person in PEOPLE)
+def for_everybody(work, **options):
+    with ProcessPoolExecutor(2, initializer=logging.disable, initargs=[logging.WARNING]) as pool:
+        return list(pool.map(partial(work, **options), PEOPLE))
 
 
 def of_person(person):
     done, n_collisions = errands(person)
     n_goals, n_bumps = free_goals(person)
+    first = [each.took_s and round(each.took_s) for each in done[:3]]
+    print(person, "first three, in seconds:", first, file=sys.stderr, flush=True)
     return [*tally(done), false_starts(person), n_goals, n_collisions + n_bumps]
 
 
@@ -131,7 +128,11 @@ def people():
 
 def control():
     """Rest periods on both sides: only false starts remain, and one in six is right by luck."""
-    done = [each for found, _ in for_everybody(errands, True, 3) for each in found]
+    done = [
+        each
+        for found, _ in for_everybody(errands, control=True, n_destinations=2)
+        for each in found
+    ]
     goals = [goal == each.destination for each in done for goal in each.goals]
     print(
         f"Control: {len(done)} errands gave {len(goals)} starts, of which {sum(goals)} were right."
@@ -139,16 +140,15 @@ def control():
 
 
 def unconfirmed():
-    """What the confirmation costs, and what it prevents."""
-    rows = []
-    for confirm in (True, False):
-        done = [e for found, _ in for_everybody(errands, False, 3, confirm=confirm) for e in found]
-        n_reached, time_s, n_wrong = tally(done)
-        rate = (
-            "see above" if confirm else f"{np.mean(for_everybody(false_starts, confirm=False)):.2f}"
-        )
-        rows.append([confirm, f"{n_reached} of {len(done)}", f"{time_s:.0f}", n_wrong, rate])
-    print_table(["Confirmed", "Reached", "Median time, s", "Wrong", "False starts in 10 min"], rows)
+    """The same errands and the same rest, with the confirmation turned off."""
+    done = [
+        e for found, _ in for_everybody(errands, n_destinations=3, confirm=False) for e in found
+    ]
+    n_reached, time_s, n_wrong = tally(done)
+    print(f"Unconfirmed: {n_reached} of {len(done)} reached, in {time_s:.0f} s; {n_wrong} wrong.")
+    print(
+        f"False starts in 10 min, mean: {np.mean(for_everybody(false_starts, confirm=False)):.2f}"
+    )
 
 
 if __name__ == "__main__":

@@ -14,8 +14,12 @@ class Wishes:
     """
 
     def __init__(self, wants: Sequence[str] = ()) -> None:
-        self._wants, self._wanted = _folded(wants), ""
+        self._wants, self._asked = _folded(wants), list[str]()
         self.is_let_down: bool | None = None
+
+    @property
+    def _wanted(self) -> str:
+        return next((each for each in self._wants if each in self._asked), "")
 
     def follow(self, label: str) -> str | None:
         """The class that the person imagines from now on, if the marker bears on that."""
@@ -32,7 +36,7 @@ class Wishes:
             return None
         options = _folded(request.options)
         if request.verb == ASK:
-            self._wanted = next((each for each in self._wants if each in options), "")
+            self._asked = options
         if request.verb != OFFER or self._wanted not in options:
             return REST
         return request.classes[options.index(self._wanted)].casefold() if request.classes else GO

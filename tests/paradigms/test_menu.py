@@ -113,9 +113,19 @@ def test_it_rests_in_silence_until_it_is_woken(answers):
 def test_only_the_likely_options_are_offered_again_and_the_evidence_adds_up():
     run = Sitting(menu="flat").answer("none", study=0.6, kitchen=0.25, none=0.1, bedroom=0.05)
     assert run.asked() == ["kitchen", "study"]
-    assert run.answer("none", study=0.6, kitchen=0.1, none=0.3).asked() == ["study", "cancel"]
+    assert run.answer("none", study=0.7, kitchen=0.1, none=0.2).asked() == ["study", "cancel"]
     run = Sitting(menu="flat").answer("none", study=0.3, kitchen=0.2, none=0.4, bedroom=0.02)
     assert run.answer("none", study=0.01, kitchen=0.01, none=0.98).asked()[1] == "bedroom"
+
+
+def test_a_question_is_cut_short_when_what_it_left_out_becomes_likelier():
+    run = Sitting(menu="flat").answer("none", study=0.3, kitchen=0.2, none=0.4, bedroom=0.02)
+    faded = {"study": 0.01, "kitchen": 0.01, "none": 0.98}
+    run.asked()
+    run.take(Choice(run.now, run.client.question.name, faded, 1, False, None))
+    n_before = len(run.labels)
+    run.go(until=lambda: run.labels[-1].startswith("close"))
+    assert len(run.labels) - n_before == 3
 
 
 def test_without_answers_every_question_is_closed_and_without_a_signal_none_is_asked():

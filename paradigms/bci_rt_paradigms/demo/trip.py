@@ -121,7 +121,7 @@ class Trip(Client):
         if errand.destination is not None:
             on_the_way = GO_ON if state.destination == errand.destination else GIVE_UP
             wants = ",".join((errand.destination, on_the_way, WAKE.id, CANCEL.id))
-        if wants != self._wants and state.armed:
+        if wants != self._wants:
             self._wants = wants
             self.mark(f"{WANT}/{wants}", now)
 

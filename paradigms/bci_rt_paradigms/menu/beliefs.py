@@ -6,7 +6,7 @@ from bci_rt_paradigms.menu.option import NONE, Option
 
 _SURE, _SURE_OF_NONE = 0.9, 0.97
 _STILL_LIKELY = 0.08
-_LEAST = 1e-6
+_HOPELESS, _LEAST = 0.4, 1e-6
 
 
 class Beliefs:
@@ -20,10 +20,13 @@ class Beliefs:
 
         Someone who wants an option that was not asked has rested throughout, so its odds stay.
         """
-        n_asked, none = len(probabilities) - 1, max(probabilities[NONE], _LEAST)
-        for option in self._odds:
-            if option.id in probabilities:
-                self._odds[option] *= n_asked * max(probabilities[option.id], _LEAST) / none
+        self._odds = self._with(probabilities)
+
+    def is_elsewhere(self, probabilities: Mapping[str, float]) -> bool:
+        """Whether, as an open question stands, what it leaves out is the likelier."""
+        odds = self._with(probabilities)
+        asked = sum(each for option, each in odds.items() if option.id in probabilities)
+        return asked < _HOPELESS * sum(odds.values())
 
     @property
     def answer(self) -> Option | None:
@@ -40,3 +43,8 @@ class Beliefs:
         second = sorted(self._odds.values())[-2:][0]
         least = min(second, _STILL_LIKELY * sum(self._odds.values()))
         return [option for option, odds in self._odds.items() if odds >= least]
+
+    def _with(self, probabilities: Mapping[str, float]) -> dict[Option, float]:
+        n_asked, none = len(probabilities) - 1, max(probabilities[NONE], _LEAST)
+        gains = {name: n_asked * max(each, _LEAST) / none for name, each in probabilities.items()}
+        return {option: odds * gains.get(option.id, 1.0) for option, odds in self._odds.items()}

@@ -40,7 +40,7 @@ class MenuSettings(AskingSettings):
     """yes-no, needs, flat or a TOML file."""
     confirm: bool = True
     """Whether it asks once more before the chair moves."""
-    rest_after: int = Field(default=6, ge=1)
+    rest_after: int = Field(default=8, ge=1)
     """It goes to rest after this many questions without an answer, if not sooner."""
     rest_s: Seconds = 30.0
     """While it rests, it is silent for this long between offers to open the menu."""
@@ -190,7 +190,7 @@ class Menu(Client):
         """Ask again and again, about the likeliest options, until the evidence adds up."""
         beliefs = Beliefs(options)
         for _ in range(most_questions):
-            asked = yield from self._ask(text, beliefs.likely)
+            asked = yield from self._ask(text, beliefs)
             beliefs.add(asked.probabilities)
             if (answer := asked.answer or beliefs.answer) is None:
                 if beliefs.is_none:
@@ -202,16 +202,24 @@ class Menu(Client):
         self._counts["unanswered"] += 1
         return None
 
-    def _ask(self, text: str, options: Sequence[Option]) -> Generator[None, None, Question]:
+    def _ask(self, text: str, beliefs: Beliefs) -> Generator[None, None, Question]:
         if self._watch.lapse(self._now):
             self._show("Waiting for the signal", notice("Waiting for the signal"), is_spoken=False)
             yield from self._until(lambda: not self._watch.lapse(self._now))
         self._counts["questions"] += 1
         name = f"{self._prefix}-{self._counts['questions']}"
         self.say(text)
-        asked = self.question = Question(self, self._settings, name, text, options, self._now)
+        asked = self.question = Question(
+            self, self._settings, name, text, beliefs.likely, self._now
+        )
         while not asked.is_over:
             n_offers = asked.n_offers
+            if (
+                asked.offered is None
+                and n_offers >= 3
+                and beliefs.is_elsewhere(asked.probabilities)
+            ):
+                asked.cut_short()
             asked.advance(self._now)
             if asked.offered is not None and asked.n_offers > n_offers:
                 self._counts["offers"] += 1

@@ -59,7 +59,8 @@ class Question:
         self.name, self.text, self.options = name, text, {each.id: each for each in options}
         self._client, self._settings = client, settings
         asked = [*self.options, *[NONE] * allows_none]
-        self.probabilities = dict.fromkeys(asked, 1 / len(asked))
+        self.probabilities = dict.fromkeys(self.options, (1 - allows_none / 2) / len(options))
+        self.probabilities |= {NONE: 0.5} if allows_none else {}
         self.offered: Option | None = None
         self.answer: Option | None = None
         self.is_over = self._is_closed = False
@@ -103,6 +104,10 @@ class Question:
             self._close(now)
         else:
             self._offer(self.options[next_offer(self._beliefs(), self._counts)], now)
+
+    def cut_short(self) -> None:
+        """Make no further offer."""
+        self._most = self.n_offers
 
     def abandon(self, now: float) -> None:
         if not (self.is_over or self._is_closed):
