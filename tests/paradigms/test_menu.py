@@ -136,6 +136,14 @@ def test_without_answers_every_question_is_closed_and_without_a_signal_none_is_a
     assert silent.labels == []
 
 
+def test_it_says_why_it_cannot_work():
+    run = Sitting()
+    run.take(Status(run.now, "running", models={"imagery": {"classes": ["left", "right"]}}))
+    assert (run.go(10).labels, "no class `rest`" in run.words()) == ([], True)
+    with pytest.raises(UserError, match="cannot be off"):
+        made("menu", menu="needs", mqtt="off")
+
+
 def test_it_is_silent_while_the_chair_drives_and_puts_the_chairs_questions():
     run = Sitting()
     run.asked()

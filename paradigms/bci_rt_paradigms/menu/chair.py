@@ -21,7 +21,7 @@ class ChairNews:
     """`question` is the chair's own, as a menu whose destinations are its options."""
 
     def __init__(self, menu: Item) -> None:
-        self._is_needed = _has_destinations(menu)
+        self._is_needed = any(each.destination for each in menu.all_items)
         self._state, self._heard_at = ChairState(0.0, False, None), -math.inf
         self.question: Item | None = None
         self.question_id: str | None = None
@@ -73,7 +73,3 @@ def _item(text: str) -> Item:
 
 def _same(first: str | None, second: str | None) -> bool:
     return option_id(first or "") == option_id(second or "")
-
-
-def _has_destinations(item: Item) -> bool:
-    return item.destination is not None or any(map(_has_destinations, item.item))

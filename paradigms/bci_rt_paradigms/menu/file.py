@@ -37,6 +37,11 @@ class Item(Settings):
     def option(self) -> Option:
         return Option(option_id(self.text), self.text, self.picture, self.sound, self.weight)
 
+    @property
+    def all_items(self) -> list["Item"]:
+        """Itself, and all that is nested in it."""
+        return [self, *(inner for each in self.item for inner in each.all_items)]
+
     @field_validator("item")
     @classmethod
     def _check_items(cls, items: tuple["Item", ...]) -> tuple["Item", ...]:

@@ -13,8 +13,10 @@ from typing import Any
 
 from pydantic import Field
 
+from bci_rt.errors import UserError
 from bci_rt.messages import Choice, Control, Decision, ErrP, Message, Publication, Status, Stop
-from bci_rt.stream.labels import FEEDBACK
+from bci_rt.model.model import IMAGERY
+from bci_rt.stream.labels import FEEDBACK, REST
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Client, Seconds, Sound
 from bci_rt_paradigms.client.scene import Scene, Text, notice
@@ -56,6 +58,9 @@ class Menu(Client):
     def __init__(self, settings: MenuSettings) -> None:
         super().__init__(settings)
         self._settings, self._root = settings, load_menu(settings.menu)
+        is_unheard = any(each.topic or each.destination for each in self._root.all_items)
+        if is_unheard and settings.mqtt.strip().casefold() == "off":
+            raise UserError("this menu's items are sent over MQTT, so --mqtt cannot be off.")
         self._watch = DecisionWatch(_DECISIONS_WITHIN_S, _DECISIONS_WITHIN_S)
         self._chair = ChairNews(self._root)
         # Two menus on one rig must not take each other's answers.
@@ -64,7 +69,7 @@ class Menu(Client):
         self.question: Question | None = None
         self._title, self._shown = "", Scene()
         self._errp: ErrP | None = None
-        self._has_errp_model = False
+        self._has_errp_model = self._lacks_rest = False
         self._chosen = Counter[str]()
         self.selected: list[str] = []
         self._counts = Counter(questions=0, offers=0, unanswered=0, cancelled=0)
@@ -73,7 +78,7 @@ class Menu(Client):
     @property
     def expected_sounds(self) -> list[Sound]:
         return [
-            *_sounds_of(self._root),
+            *(Sound(each.text, each.sound) for each in self._root.all_items),
             *(Sound(e.text) for e in (TAKE_A_REST, BACK, CANCEL, WAKE)),
         ]
 
@@ -87,6 +92,8 @@ class Menu(Client):
             self._errp = message
         elif isinstance(message, Status):
             self._has_errp_model = ErrP.kind in message.models
+            classes = message.models.get(IMAGERY, {}).get("classes")
+            self._lacks_rest = isinstance(classes, list) and REST not in classes
         elif isinstance(message, ChairState):
             if self._chair.take(message, now):
                 self._begin(self._run())
@@ -116,11 +123,19 @@ class Menu(Client):
         if (asked := self.question) is not None:
             options, share = [*asked.options.values()], asked.share_of_offer(now)
             shown = offer_scene(asked.text, options, asked.offered, share, asked.probabilities)
-        trouble = self._watch.lapse(now) or self._chair.trouble(now)
+        trouble = self._trouble(now) or self._chair.trouble(now)
         return (*shown, Text(0, -0.94, trouble, 0.055, "amber")) if trouble else shown
 
     def results(self) -> dict[str, Any]:
         return {"selected": self.selected, **self._counts}
+
+    def _trouble(self, now: float) -> str | None:
+        """Why no offer could be weighed."""
+        if self._lacks_rest:
+            return (
+                "the model has no class `rest`. Train it with --rest, or calibrate with --choices"
+            )
+        return self._watch.lapse(now)
 
     def _state(self, now: float) -> MenuState:
         if (asked := self.question) is None:
@@ -203,9 +218,10 @@ class Menu(Client):
         return None
 
     def _ask(self, text: str, beliefs: Beliefs) -> Generator[None, None, Question]:
-        if self._watch.lapse(self._now):
-            self._show("Waiting for the signal", notice("Waiting for the signal"), is_spoken=False)
-            yield from self._until(lambda: not self._watch.lapse(self._now))
+        while trouble := self._trouble(self._now):
+            if self._title != (title := f"Waiting: {trouble}"):
+                self._show(title, notice("Waiting"), is_spoken=False)
+            yield
         self._counts["questions"] += 1
         name = f"{self._prefix}-{self._counts['questions']}"
         self.say(text)
@@ -279,7 +295,3 @@ class Menu(Client):
         deadline = self._now + most_s
         while not condition() and self._now < deadline:
             yield
-
-
-def _sounds_of(item: Item) -> list[Sound]:
-    return [Sound(item.text, item.sound), *(s for each in item.item for s in _sounds_of(each))]
