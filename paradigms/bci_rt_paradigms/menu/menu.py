@@ -132,9 +132,7 @@ class Menu(Client):
     def _trouble(self, now: float) -> str | None:
         """Why no offer could be weighed."""
         if self._lacks_rest:
-            return (
-                "the model has no class `rest`. Train it with --rest, or calibrate with --choices"
-            )
+            return "the model has no class `rest`. Train with --rest, or use calibrate --choices"
         return self._watch.lapse(now)
 
     def _state(self, now: float) -> MenuState:
