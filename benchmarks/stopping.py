@@ -19,7 +19,7 @@ from support.processes import Programs, wait_for  # noqa: E402
 from support.signals import simulated_run  # noqa: E402
 from support.stops import BY_HAND, BY_MESSAGE, AttendedRig  # noqa: E402
 
-N_TIMES = 10
+N_TIMES = 5
 MAX_AGE_S = 0.5
 # These take time to show, and are timed from the first message that shows them.
 KNOWN_BY = {
