@@ -3,8 +3,11 @@
 The names below are the public API. Each is imported on first use, so `import bci_rt` is instant.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from bci_rt.moved import OldNames
 
 if TYPE_CHECKING:
     from bci_rt.clients import Sitting as Sitting
@@ -22,6 +25,10 @@ if TYPE_CHECKING:
     from bci_rt.errors import UserError as UserError
     from bci_rt.evaluation.evaluate import evaluate as evaluate
     from bci_rt.evaluation.results import Evaluation as Evaluation
+    from bci_rt.files.datasets import fetch_dataset as fetch_dataset
+    from bci_rt.files.decode import decode as decode
+    from bci_rt.files.export import export as export
+    from bci_rt.files.info import info as info
     from bci_rt.messages import P300 as P300
     from bci_rt.messages import BandPower as BandPower
     from bci_rt.messages import Blink as Blink
@@ -37,24 +44,7 @@ if TYPE_CHECKING:
     from bci_rt.model.file import load_model as load_model
     from bci_rt.model.file import save_model as save_model
     from bci_rt.model.model import Model as Model
-    from bci_rt.offline.catalogue import recipe_text as recipe_text
-    from bci_rt.offline.catalogue import recipes as recipes
-    from bci_rt.offline.catalogue import rules_text as rules_text
-    from bci_rt.offline.datasets import fetch_dataset as fetch_dataset
-    from bci_rt.offline.decode import decode as decode
-    from bci_rt.offline.export import export as export
-    from bci_rt.offline.info import info as info
-    from bci_rt.offline.schema import schema as schema
-    from bci_rt.server.check import ChannelCheck as ChannelCheck
-    from bci_rt.server.check import SignalCheck as SignalCheck
-    from bci_rt.server.check import check as check
-    from bci_rt.server.doctor import Finding as Finding
-    from bci_rt.server.doctor import doctor as doctor
-    from bci_rt.server.emulate import emulate as emulate
-    from bci_rt.server.replay import replay as replay
     from bci_rt.server.serve import serve as serve
-    from bci_rt.server.status import RigStatus as RigStatus
-    from bci_rt.server.status import status as status
     from bci_rt.stream.playback import Mischief as Mischief
     from bci_rt.stream.reading import File as File
     from bci_rt.stream.recording import ArrayRecording as ArrayRecording
@@ -68,6 +58,19 @@ if TYPE_CHECKING:
     from bci_rt.stream.types import Gap as Gap
     from bci_rt.stream.types import Marker as Marker
     from bci_rt.stream.types import StreamSpec as StreamSpec
+    from bci_rt.tools.catalogue import recipe_text as recipe_text
+    from bci_rt.tools.catalogue import recipes as recipes
+    from bci_rt.tools.catalogue import rules_text as rules_text
+    from bci_rt.tools.check import ChannelCheck as ChannelCheck
+    from bci_rt.tools.check import SignalCheck as SignalCheck
+    from bci_rt.tools.check import check as check
+    from bci_rt.tools.doctor import Finding as Finding
+    from bci_rt.tools.doctor import doctor as doctor
+    from bci_rt.tools.emulate import emulate as emulate
+    from bci_rt.tools.replay import replay as replay
+    from bci_rt.tools.schema import schema as schema
+    from bci_rt.tools.status import RigStatus as RigStatus
+    from bci_rt.tools.status import status as status
     from bci_rt.training.curve import LearningCurve as LearningCurve
     from bci_rt.training.curve import learning_curve as learning_curve
     from bci_rt.training.population.build import build_population as build_population
@@ -81,6 +84,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+sys.meta_path.append(OldNames())
+
 _EXPORTS = {
     "clients": ["Sitting", "calibrate", "demo", "drive", "monitor", "paradigm"],
     "device.packets": ["Device", "Packets"],
@@ -90,6 +95,10 @@ _EXPORTS = {
     "errors": ["UserError"],
     "evaluation.evaluate": ["evaluate"],
     "evaluation.results": ["Evaluation"],
+    "files.datasets": ["fetch_dataset"],
+    "files.decode": ["decode"],
+    "files.export": ["export"],
+    "files.info": ["info"],
     "messages": [
         "BandPower",
         "Blink",
@@ -106,23 +115,19 @@ _EXPORTS = {
     ],
     "model.file": ["load_model", "save_model"],
     "model.model": ["Model"],
-    "offline.catalogue": ["recipe_text", "recipes", "rules_text"],
-    "offline.datasets": ["fetch_dataset"],
-    "offline.decode": ["decode"],
-    "offline.export": ["export"],
-    "offline.info": ["info"],
-    "offline.schema": ["schema"],
-    "server.check": ["ChannelCheck", "SignalCheck", "check"],
-    "server.doctor": ["Finding", "doctor"],
-    "server.emulate": ["emulate"],
-    "server.replay": ["replay"],
     "server.serve": ["serve"],
-    "server.status": ["RigStatus", "status"],
     "stream.playback": ["Mischief"],
     "stream.reading": ["File"],
     "stream.recording": ["ArrayRecording", "Recording", "open_recording"],
     "stream.source": ["Condition", "Source", "open_source"],
     "stream.types": ["Block", "Channel", "Gap", "Marker", "StreamSpec"],
+    "tools.catalogue": ["recipe_text", "recipes", "rules_text"],
+    "tools.check": ["ChannelCheck", "SignalCheck", "check"],
+    "tools.doctor": ["Finding", "doctor"],
+    "tools.emulate": ["emulate"],
+    "tools.replay": ["replay"],
+    "tools.schema": ["schema"],
+    "tools.status": ["RigStatus", "status"],
     "training.curve": ["LearningCurve", "learning_curve"],
     "training.population.build": ["build_population"],
     "training.population.start": ["population_model"],

@@ -18,7 +18,7 @@ from bci_rt.errors import UserError, listing
 from bci_rt.text import printable
 
 if TYPE_CHECKING:
-    from bci_rt.offline.info import RecordingInfo
+    from bci_rt.files.info import RecordingInfo
 
 
 @reads_files

@@ -17,8 +17,8 @@ from bci_rt.text import printable
 
 if TYPE_CHECKING:
     from bci_rt.evaluation.results import Evaluation
-    from bci_rt.server.check import ChannelCheck, SignalCheck
-    from bci_rt.server.doctor import Finding
+    from bci_rt.tools.check import ChannelCheck, SignalCheck
+    from bci_rt.tools.doctor import Finding
 
 _MEASURES = {
     "eeg_uv": "EEG µV",

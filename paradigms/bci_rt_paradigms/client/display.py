@@ -5,7 +5,7 @@ import sys
 from functools import cache
 
 from bci_rt.errors import UserError
-from bci_rt.server.doctor import examine_qt
+from bci_rt.tools.doctor import examine_qt
 
 
 def has_display() -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.errors import UserError, listing
-from bci_rt.offline.joined import SEAM, Joined
+from bci_rt.files.joined import SEAM, Joined
 from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, is_electrode
 from bci_rt.stream.recording import Published, Recording
 from bci_rt.stream.types import Block, Channel, FloatArray, Marker

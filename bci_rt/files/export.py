@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from bci_rt.errors import UserError, listing
-from bci_rt.offline.writers import write_bids, write_csv, write_edf, write_fif, write_messages
+from bci_rt.files.writers import write_bids, write_csv, write_edf, write_fif, write_messages
 from bci_rt.stream.recording import Recording, RecordingLike, open_recording
 
 _WRITERS: dict[str, Callable[[Recording, Path], None]] = {

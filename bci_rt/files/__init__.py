@@ -1,0 +1,1 @@
+"""Jobs on recordings: describing, decoding, exporting and fetching them."""

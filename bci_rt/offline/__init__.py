@@ -1,1 +1,0 @@
-"""Jobs on one recording that need no network."""

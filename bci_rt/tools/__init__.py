@@ -1,0 +1,1 @@
+"""What an operator runs beside a rig, to check, rehearse and look things up."""
