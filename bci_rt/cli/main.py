@@ -11,10 +11,12 @@ import typer
 from bci_rt import __version__
 from bci_rt.cli import clients, devices, learning, live, options, recordings, rigs
 from bci_rt.cli.console import quiet_when_unread, write_utf8
+from bci_rt.cli.help import Command, Group
 from bci_rt.errors import UserError
 from bci_rt.logs import choose_log, log_to_standard_error
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -42,12 +44,13 @@ for command in (
     devices.doctor,
     rigs.schema,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 datasets = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     help="Public recordings.\n\nExample: bci-rt datasets fetch physionet --subject 42",
 )
-datasets.command()(learning.fetch)
+datasets.command(cls=Command)(learning.fetch)
 app.add_typer(datasets, name="datasets")
 
 _TAKE_SEVERAL = ("--prior", "--against")

@@ -5,8 +5,11 @@ import sys
 
 import numpy as np
 import pytest
+import typer.main
+from typer.testing import CliRunner
 
 import bci_rt
+from bci_rt.cli.main import app
 from support.clients import lsl_outlet
 from support.signals import CAP, stream_spec, write_edf
 
@@ -51,6 +54,20 @@ def test_help_has_an_example_and_imports_nothing_heavy(command):
     assert " ".join(["Example: bci-rt", *command]) in text
     assert "typer" in modules
     assert not modules & HEAVY
+
+
+@pytest.mark.parametrize("columns", [40, 80, 200])
+def test_help_is_whole_and_gives_flags_no_value(columns, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    for name, command in typer.main.get_command(app).commands.items():
+        text = CliRunner().invoke(app, [name, "--help"]).output
+        assert "<bool>" not in text
+        for parameter in command.params:
+            assert " ".join((parameter.help or "").split()) in " ".join(text.split())
+
+
+def test_no_arguments_give_the_help():
+    assert "Start here:" in CliRunner().invoke(app, []).output
 
 
 def test_decoding_needs_no_fitting_library(files):
