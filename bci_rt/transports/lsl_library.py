@@ -139,8 +139,10 @@ def _users_config_file() -> Path | None:
 
 
 def _checked_config(path: Path) -> str:
-    """Refuse what liblsl would answer by silently falling back to multicast."""
-    lines, keys, section = [], set(), ""
+    """The file's text. A mistake in it is refused, as liblsl would fall back to multicast."""
+    lines: list[tuple[str, str]] = []
+    values: dict[tuple[str, str], str] = {}
+    section = ""
     for number, raw_line in enumerate(read_text(path).splitlines(), 1):
         line = raw_line.strip()
         if not line or line.startswith((";", "#")):
@@ -148,12 +150,20 @@ def _checked_config(path: Path) -> str:
         key, _, value = (part.strip() for part in line.partition("="))
         if line.startswith("[") and line.endswith("]"):
             section = line
-        elif not key or not value or (section, key) in keys or line.startswith("["):
+        elif not key or not value or (section, key) in values or line.startswith("["):
             raise UserError(
                 f"line {number} of the LSL configuration {path} is {line!r}, but each line must "
                 "be a [section] or a key = value that is given once. Correct it: liblsl would "
                 "ignore the whole file and use the network."
             )
-        keys.add((section, key))
-        lines.append(line)
-    return "\n".join(lines) + "\n"
+        values[section, key] = value
+        lines.append((section, line))
+    if _asks_for_a_log(values):
+        return "".join(f"{line}\n" for _, line in lines)
+    return "".join(f"{line}\n" for section, line in lines if section != "[log]") + _QUIET
+
+
+def _asks_for_a_log(values: dict[tuple[str, str], str]) -> bool:
+    """Up to its default level of 0, liblsl prints an error whenever a stream ends normally."""
+    level = values.get(("[log]", "level"), "0")
+    return ("[log]", "file") in values or (level.isdecimal() and int(level) > 0)
