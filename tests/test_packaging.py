@@ -54,10 +54,7 @@ def test_an_install_trains_replays_and_serves(origin, programs, files, tmp_path,
         "bci_rt_paradigms",
     ]
     programs.command = [scripts / "bci-rt"]
-    if origin is git_url:
-        # pip builds the same wheel from a checkout, so what is left to doubt is what git tracks.
-        assert len(programs.run("recipes").out.splitlines()) == len(bci_rt.recipes())
-        return
+    assert len(programs.run("recipes").out.splitlines()) == len(bci_rt.recipes())
     lend_kernels(packages)
     runs = files / "run0.edf", files / "run1.edf"
     trained = programs.run("train", *runs, "--classes", "left,right", "--rest", "rest", "-o", "m")

@@ -31,7 +31,9 @@ def table(messages, field):
     return [list(message[field].values()) for message in messages]
 
 
-@pytest.mark.parametrize(("case", "broker"), [("real", "mosquitto"), ("simulated", "embedded")])
+@pytest.mark.parametrize(
+    ("case", "broker"), [("real", "mosquitto"), ("real", "embedded"), ("simulated", "embedded")]
+)
 def test_live_equals_decode(request, programs, name, case, broker):
     file, model = request.getfixturevalue(case)
     lines = [each.to_json() for each in bci_rt.decode(file, model)]
