@@ -72,6 +72,7 @@ class EpochFeed:
         self._restart(first)
         self._clean_from = 0
         self.newest_time = -np.inf
+        self.lag_s = self.span_at(0).end / stream.rate_hz
         self._gate.is_tracing = True
 
     @property

@@ -69,11 +69,22 @@ class EventDecoder:
             if isinstance(span, Refusal):
                 answers.append(self._answer(marker, span, None))
                 continue
-            if span not in self._judged:
-                self._judged[span] = self._judge(span)
-            answers.append(self._answer(marker, self._judged[span], span.end))
+            answers.append(self._answer(marker, self._judged_once(span), span.end))
         self._plan()
         return answers
+
+    @property
+    def lag_s(self) -> float:
+        """How long after its marker an epoch is whole."""
+        return self._feed.lag_s
+
+    def probability_at(self, time: float) -> float | Refusal | None:
+        """That of the epoch of a marker at this time, or None while it is not whole."""
+        if time > self._feed.newest_time:
+            return None
+        if isinstance(span := self._feed.locate(time), Refusal):
+            return span
+        return self._judged_once(span) if span.end <= self._feed.count else None
 
     def note_gap(self) -> list[Message]:
         """Epochs that have begun can never be whole, and nobody should wait for them."""
@@ -116,6 +127,11 @@ class EventDecoder:
             # Its sample is the newest one at the earliest.
             due = min(due, self._feed.span_at(self._feed.count - 1).end)
         self.due = max(due, self._feed.count + soonest)
+
+    def _judged_once(self, span: Span) -> float | Refusal:
+        if span not in self._judged:
+            self._judged[span] = self._judge(span)
+        return self._judged[span]
 
     def _judge(self, span: Span) -> float | Refusal:
         epoch = self._feed.cut(span)

@@ -4,16 +4,18 @@ import heapq
 import math
 import sys
 from collections import Counter
-from dataclasses import dataclass, field
 from itertools import count
 
 from bci_rt.engine.choices import markers
+from bci_rt.engine.choices.flashes import FlashReader
+from bci_rt.engine.choices.ledger import Flash, Offer, Open, Timed
 from bci_rt.engine.choices.markers import ASK, CLOSE, FLASH, Request, UnusableError
-from bci_rt.engine.choices.question import Question, Reading
+from bci_rt.engine.choices.question import Question
 from bci_rt.engine.choices.reader import OfferReader
+from bci_rt.engine.events import EventDecoder
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.messages import Decision, Message
-from bci_rt.model.model import Model
+from bci_rt.model.model import EventLock, Model
 from bci_rt.stream.types import Marker
 
 MOST_OPEN = 64
@@ -23,44 +25,9 @@ _MOST_REMEMBERED = 1024
 _EARLIEST_S = 60.0
 # Over LSL and MQTT together, an offer may overtake the marker that opens its question.
 _OVERTAKEN_S = 1.0
+# Where time stamps are uneven, an epoch may be whole a little after its time.
+_UNEVEN_S = 0.25
 _NEVER = sys.maxsize
-
-
-@dataclass(frozen=True, order=True)
-class _Timed:
-    """Files sort markers of one time as they like. A `close` goes first, to free its name."""
-
-    time: float
-    is_no_close: bool
-    arrival: int
-    request: Request = field(compare=False)
-
-
-@dataclass(eq=False)
-class _Offer:
-    request: Request
-    start: float
-    end: float
-    is_over: bool = False
-    reading: Reading | None = None
-
-
-@dataclass(eq=False)
-class _Open:
-    """`times` are those of the question's markers, which end its offers."""
-
-    question: Question
-    times: list[float]
-    expires: float
-    offers: list[_Offer] = field(default_factory=list)
-
-    def next_offer(self) -> _Offer | None:
-        running = (each for each in self.offers if not each.is_over)
-        return min(running, key=lambda each: each.end, default=None)
-
-    def deadline(self) -> float:
-        offer = self.next_offer()
-        return self.expires if offer is None else offer.end
 
 
 class Chooser:
@@ -73,10 +40,13 @@ class Chooser:
         self._settings, self._period_s = settings, 1 / rate_hz
         self._hop_samples = settings.hop_samples(rate_hz)
         self._reader: OfferReader | None = None
+        self._flash_reader: FlashReader | None = None
         self._arrivals = count()
-        self._waiting: list[_Timed] = []
-        self._orphans: list[tuple[float, _Timed]] = []
-        self._open: dict[str, _Open] = {}
+        self._waiting: list[Timed] = []
+        self._orphans: list[tuple[float, Timed]] = []
+        self._open: dict[str, Open] = {}
+        self._closing: dict[str, Open] = {}
+        self._flashes: list[Flash] = []
         self._answered: dict[str, None] = {}
         self._count, self._newest = 0, -math.inf
         self._reached = -math.inf
@@ -91,6 +61,9 @@ class Chooser:
         """Open questions keep the evidence that they have."""
         hop_s = self._hop_samples * self._period_s
         self._reader = OfferReader(model, hop_s, self._period_s, self._settings.offer_s)
+
+    def load_flashes(self, decoder: EventDecoder, lock: EventLock) -> None:
+        self._flash_reader = FlashReader(decoder, lock)
 
     def note(self, decision: Decision) -> None:
         if self._reader is not None:
@@ -116,14 +89,14 @@ class Chooser:
             self.ignored[verb, str(error)] += 1
             return []
         heapq.heappush(
-            self._waiting, _Timed(marker.time, verb != CLOSE, next(self._arrivals), request)
+            self._waiting, Timed(marker.time, verb != CLOSE, next(self._arrivals), request)
         )
         return self._advance(self._newest + 1.25 * self._period_s)
 
     def step(self, time: float, age_s: float) -> list[Message]:
         self.note_samples(self.due, time)
         # No window that is still to come ends before the next sample.
-        return self._advance(time + 1.25 * self._period_s)
+        return self._advance(time + 1.25 * self._period_s, age_s > self._settings.max_age_s)
 
     def wait(self, now: float) -> list[Message]:
         """No signal comes. Whatever comes later will be stale up to here, and so no evidence."""
@@ -135,26 +108,33 @@ class Chooser:
         messages = self._advance(last)
         for state in list(self._open.values()):
             messages += self._close(state, max(last, *state.times))
+        while self._flashes:
+            messages += self._weigh_flash(heapq.heappop(self._flashes), last)
         self._give_up_orphans(math.inf)
         return messages
 
-    def _advance(self, time: float) -> list[Message]:
+    def _advance(self, time: float, is_stale: bool = False) -> list[Message]:
         self._reached = max(self._reached, time)
         messages: list[Message] = []
         while True:
-            state = min(self._open.values(), key=_Open.deadline, default=None)
+            state = min(self._open.values(), key=Open.deadline, default=None)
             deadline = math.inf if state is None else state.deadline()
             marked = self._waiting[0].time if self._waiting else math.inf
-            if min(deadline, marked) > self._reached:
+            flashed = self._flashes[0].ends if self._flashes else math.inf
+            if (soonest := min(deadline, marked, flashed)) > self._reached:
                 break
-            if state is None or marked < deadline:
+            if flashed == soonest:
+                if self._is_awaited(self._flashes[0]):
+                    break
+                messages += self._weigh_flash(heapq.heappop(self._flashes), flashed, is_stale)
+            elif state is None or marked < deadline:
                 messages += self._follow(heapq.heappop(self._waiting))
             elif offer := state.next_offer():
                 messages += self._conclude(state, offer)
             else:
                 messages += self._close(state, deadline)
         self._give_up_orphans(self._reached)
-        self._plan(min(deadline, marked))
+        self._plan(soonest)
         return messages
 
     def _plan(self, deadline: float) -> None:
@@ -166,30 +146,38 @@ class Chooser:
         to_hop = self._hop_samples - self._count % self._hop_samples
         self.due = self._count + max(1, math.ceil(min(ahead, to_hop)))
 
-    def _follow(self, timed: _Timed) -> list[Message]:
+    def _follow(self, timed: Timed) -> list[Message]:
         time, request = timed.time, timed.request
         state = self._open.get(request.question)
         try:
             if request.verb == ASK:
                 return self._ask(request, time, state)
             if state is not None and self._belongs(timed, state):
-                if request.verb == CLOSE:
+                if request.verb != CLOSE:
+                    return self._show(state, timed)
+                if timed.is_no_close or state.n_awaited or not state.flashes:
                     return self._close(state, time)
-                return self._offer(state, request, time)
+                # It would end the question at once, so a last flash of the same time goes first.
+                heapq.heappush(self._waiting, Timed(time, True, next(self._arrivals), request))
+                return []
+            state = self._closing.get(request.question)
+            if state and request.verb == FLASH and state.times[0] <= time <= state.closed:
+                # It came with the `close`, or was overtaken by it.
+                return self._show(state, timed)
             self._orphans.append((self._reached + _OVERTAKEN_S, timed))
         except UnusableError as error:
             self.ignored[request.verb, str(error)] += 1
         return []
 
-    def _belongs(self, timed: _Timed, state: _Open) -> bool:
+    def _belongs(self, timed: Timed, state: Open) -> bool:
         """If a name is used again, a `close` at the very time of the `ask` is the old one's."""
         name, asked = state.question.name, state.times[0]
         if timed.time == asked and timed.request.verb == CLOSE and name in self._answered:
             return False
         return timed.request.question == name and timed.time >= asked
 
-    def _ask(self, request: Request, time: float, earlier: _Open | None) -> list[Message]:
-        is_repeated = earlier and (not earlier.offers or time <= earlier.times[0])
+    def _ask(self, request: Request, time: float, earlier: Open | None) -> list[Message]:
+        is_repeated = earlier and (not earlier.n_shown or time <= earlier.times[0])
         if earlier and is_repeated and earlier.question.options == request.options:
             earlier.expires = max(earlier.expires, time + self._settings.question_s)
             return []
@@ -197,7 +185,7 @@ class Chooser:
             raise UnusableError(markers.TOO_MANY)
         messages = self._close(earlier, time) if earlier else []
         question = Question(request.question, request.options, self._settings.sure)
-        state = _Open(question, [time], time + self._settings.question_s)
+        state = Open(question, [time], time + self._settings.question_s)
         self._open[question.name] = state
         for orphan in list(self._orphans):
             if self._belongs(timed := orphan[1], state):
@@ -205,35 +193,68 @@ class Chooser:
                 heapq.heappush(self._waiting, timed)
         return messages
 
-    def _offer(self, state: _Open, request: Request, time: float) -> list[Message]:
-        if any((each.start, each.request) == (time, request) for each in state.offers):
+    def _show(self, state: Open, timed: Timed) -> list[Message]:
+        """Follow an offer or a flash."""
+        time, request = timed.time, timed.request
+        if request.verb == FLASH:
+            if (time, request.options) in state.flashes:
+                return []
+        elif any((each.start, each.request) == (time, request) for each in state.offers):
             return []
-        # Even if this offer is of no use, the person no longer sees the one before.
-        later = [each for each in state.times if each > time]
+        # Even if this one is of no use, the person no longer sees the offer before.
         messages = self._cut(state, time)
-        if state.question.name not in self._open:
+        if state.is_answered:
             return messages
         state.expires = max(state.expires, time + self._settings.question_s)
-        reason = None
-        if not set(request.options) <= set(state.question.options):
-            reason = markers.UNKNOWN_OPTION
-        elif len(state.offers) >= MOST_OFFERS:
-            reason = markers.TOO_MANY
-        elif request.verb == FLASH:
-            reason = markers.NO_MODEL
-        if reason is None:
-            state.offers.append(_Offer(request, time, min([time + self._settings.offer_s, *later])))
+        if not state.question.has(request.options):
+            self.ignored[request.verb, markers.UNKNOWN_OPTION] += 1
+        elif state.n_shown >= MOST_OFFERS:
+            self.ignored[request.verb, markers.TOO_MANY] += 1
+        elif request.verb != FLASH:
+            later = (each for each in state.times if each > time)
+            state.offers.append(Offer(request, time, min([time + self._settings.offer_s, *later])))
+        elif self._flash_reader is None:
+            self.ignored[FLASH, markers.NO_MODEL] += 1
         else:
-            self.ignored[request.verb, reason] += 1
+            state.flashes.add((time, request.options))
+            state.n_awaited += 1
+            heapq.heappush(self._flashes, Flash(time + self._flash_reader.lag_s, timed, state))
         return messages
 
-    def _close(self, state: _Open, time: float) -> list[Message]:
+    def _close(self, state: Open, time: float) -> list[Message]:
         messages = self._cut(state, time)
-        if state.question.name in self._open:
-            messages += self._tell(state, time, is_over=True)
+        if state.is_answered:
+            return messages
+        if not state.n_awaited:
+            return messages + self._tell(state, max(time, state.weighed_to), is_over=True)
+        state.closed = time
+        self._free_name(state)
+        self._closing[state.question.name] = state
         return messages
 
-    def _cut(self, state: _Open, time: float) -> list[Message]:
+    def _is_awaited(self, flash: Flash) -> bool:
+        if flash.state.is_answered or self._reached > flash.ends + _UNEVEN_S:
+            return False
+        return self._flash_reader is not None and not self._flash_reader.is_whole(flash.timed.time)
+
+    def _weigh_flash(self, flash: Flash, time: float, is_stale: bool = False) -> list[Message]:
+        state, reader = flash.state, self._flash_reader
+        state.n_awaited -= 1
+        if state.is_answered:
+            return []
+        try:
+            reading = None if reader is None else reader.read(flash.timed.request, flash.timed.time)
+            if reading is not None and not is_stale:
+                state.question.add(reading)
+        except UnusableError as error:
+            self.ignored[FLASH, str(error)] += 1
+        state.weighed_to = max(state.weighed_to, time)
+        messages = self._tell(state, time)
+        if math.isfinite(state.closed) and not (state.n_awaited or state.is_answered):
+            messages += self._tell(state, max(state.closed, state.weighed_to), is_over=True)
+        return messages
+
+    def _cut(self, state: Open, time: float) -> list[Message]:
         """End the offer that was running at this time."""
         if len(state.times) <= 2 * MOST_OFFERS:
             state.times.append(time)
@@ -243,22 +264,22 @@ class Chooser:
                 if not offer.is_over:
                     return self._conclude(state, offer)
                 # The marker came so late that too much has been weighed.
-                if offer.reading is not None:
+                if (wrong := offer.reading) is not None:
                     self._weigh(state, offer)
-                    state.question.start_over([e.reading for e in state.offers if e.reading])
+                    state.question.revise(wrong, offer.reading)
         offer_left = state.next_offer()
         if offer_left is not None and offer_left.start <= time:
             return self._conclude(state, offer_left)
         return []
 
-    def _conclude(self, state: _Open, offer: _Offer) -> list[Message]:
+    def _conclude(self, state: Open, offer: Offer) -> list[Message]:
         offer.is_over = True
         self._weigh(state, offer)
         if offer.reading is not None:
             state.question.add(offer.reading)
         return self._tell(state, offer.end)
 
-    def _weigh(self, state: _Open, offer: _Offer) -> None:
+    def _weigh(self, state: Open, offer: Offer) -> None:
         offer.reading = None
         try:
             if self._reader is None:
@@ -267,15 +288,23 @@ class Chooser:
         except UnusableError as error:
             self.ignored[offer.request.verb, str(error)] += 1
 
-    def _tell(self, state: _Open, time: float, is_over: bool = False) -> list[Message]:
+    def _tell(self, state: Open, time: float, is_over: bool = False) -> list[Message]:
         choice = state.question.standing(time, is_over)
         if choice.final:
-            del self._open[choice.question]
-            self._answered.pop(choice.question, None)
-            self._answered[choice.question] = None
-            if len(self._answered) > _MOST_REMEMBERED:
-                del self._answered[next(iter(self._answered))]
+            state.is_answered = True
+            if math.isinf(state.closed):
+                self._free_name(state)
+            elif self._closing.get(choice.question) is state:
+                del self._closing[choice.question]
         return [choice]
+
+    def _free_name(self, state: Open) -> None:
+        name = state.question.name
+        del self._open[name]
+        self._answered.pop(name, None)
+        self._answered[name] = None
+        if len(self._answered) > _MOST_REMEMBERED:
+            del self._answered[next(iter(self._answered))]
 
     def _give_up_orphans(self, time: float) -> None:
         orphans = self._orphans

@@ -1,6 +1,7 @@
 """The markers that put a question: `ask`, `offer`, `flash` and `close`."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 ASK, OFFER, FLASH, CLOSE = "ask", "offer", "flash", "close"
 NONE = "none"
@@ -42,6 +43,7 @@ def is_none(option: str) -> bool:
     return option.casefold() == NONE
 
 
+@lru_cache(maxsize=256)
 def parse_request(verb: str, label: str) -> Request:
     _, question, *lists = label.split("/")
     if len(lists) != (verb != CLOSE):

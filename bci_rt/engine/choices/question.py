@@ -44,8 +44,12 @@ class Question:
         if self._none is not None:
             self._prior = np.append(self._prior, (len(options) - 1) / 2)
             self._prior[self._none] = self._prior[-1]
+        self._places = {option: place for place, option in enumerate(options)}
         self._readings: list[Reading] = []
         self._weighings: dict[Gauge, Weighing] = {}
+
+    def has(self, options: Sequence[str]) -> bool:
+        return all(map(self._places.__contains__, options))
 
     def add(self, reading: Reading) -> None:
         self._readings.append(reading)
@@ -54,12 +58,13 @@ class Question:
             self._weighings[gauge] = Weighing(gauge, n_hypotheses, reading.level)
         states = np.full(n_hypotheses, IDLE)
         for option, state in reading.states.items():
-            states[self.options.index(option)] = state
+            states[self._places[option]] = state
         self._weighings[gauge].add(reading.time, reading.score, reading.share, states)
 
-    def start_over(self, readings: Sequence[Reading]) -> None:
+    def revise(self, wrong: Reading, right: Reading | None) -> None:
+        readings = [right if each is wrong else each for each in self._readings]
         self._readings, self._weighings = [], {}
-        for each in readings:
+        for each in filter(None, readings):
             self.add(each)
 
     def standing(self, time: float, is_over: bool = False) -> Choice:
@@ -83,8 +88,9 @@ class Question:
         best, odds = int(shares.argmax()), self._odds
         if is_over:
             odds = max(1.0, odds * _ODDS_AT_THE_END)
-        elif best == self._none:
-            odds *= _ODDS_FOR_NONE
+        else:
+            least = _ODDS_FOR_NONE if best == self._none else 1.0
+            odds *= max(least, *(gauge.caution for gauge in self._weighings))
         if shares[best] >= odds / (1 + odds):
             return best
         if not is_over:

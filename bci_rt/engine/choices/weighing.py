@@ -33,19 +33,31 @@ _BUSY_SHARE = 0.25
 _DEGREES = 15.0
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """How far today may be from the calibration. Each combination is one variant."""
+
+    separations: tuple[float, ...] = _SEPARATIONS
+    scales: tuple[float, ...] = _SCALES
+    biases: tuple[tuple[float, float], ...] = _BIASES
+    busy_share: float = _BUSY_SHARE
+
+
 @dataclass(frozen=True, eq=False)
 class Gauge:
     """Turns scores into units of the noise, with 0 at the mean of the person's states.
 
     `patterns` say how far each state lies from doing nothing, and end with a row for `IDLE`.
-    `idling` is where doing nothing is expected, from the mean score before a question.
+    `idling` is where doing nothing is expected, from the mean score before a question. `caution`
+    multiplies the odds at which a question ends early.
     """
 
     centre: FloatArray
     whitener: FloatArray
     patterns: FloatArray
     idling: FloatArray
-    scales: tuple[float, ...]
+    doubt: Doubt
+    caution: float = 1.0
 
     @classmethod
     def of(cls, spread: Spread, rest: int | None, is_measured: bool = True) -> "Gauge":
@@ -57,8 +69,8 @@ class Gauge:
             centre = (origin + np.delete(means, rest, axis=0).mean(axis=0)) / 2
         patterns = (np.vstack([means, origin]) - origin) @ whitener
         idling = 2 * _BUSY_SHARE * (origin - centre) @ whitener
-        scales = _SCALES if is_measured else _UNMEASURED_SCALES
-        return cls(centre, whitener, patterns, idling, scales)
+        doubt = Doubt() if is_measured else Doubt(scales=_UNMEASURED_SCALES)
+        return cls(centre, whitener, patterns, idling, doubt)
 
     def read(self, score: FloatArray) -> FloatArray:
         return (score - self.centre) @ self.whitener
@@ -68,13 +80,15 @@ class Weighing:
     """`level` is the mean score before the question, as the gauge reads it."""
 
     def __init__(self, gauge: Gauge, n_hypotheses: int, level: FloatArray) -> None:
-        variants = product(_SEPARATIONS, gauge.scales, _BIASES)
+        doubt = gauge.doubt
+        variants = product(doubt.separations, doubt.scales, doubt.biases)
         separation, scale, bias, share = np.array([(a, b, *c) for a, b, c in variants]).T
         self._gauge, self._noise = gauge, scale**2
         self._effects = (separation * scale)[:, np.newaxis]
         self._usual_bias = level + self._effects * gauge.idling
         widest = np.linalg.norm(gauge.patterns[:, np.newaxis] - gauge.patterns, axis=2).max()
-        self._usual_variance = self._noise * (bias**2 + (_BUSY_SHARE * separation * widest) ** 2)
+        busy = doubt.busy_share * separation * widest
+        self._usual_variance = self._noise * (bias**2 + busy**2)
         self._memory_s = _BIAS_MEMORY_S * (bias / bias.min()) ** 2
         self._bias = np.tile(self._usual_bias, (n_hypotheses, 1, 1))
         self._variance = np.tile(self._usual_variance, (n_hypotheses, 1))
