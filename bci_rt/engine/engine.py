@@ -12,7 +12,7 @@ from bci_rt.engine.events import EventDecoder
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.engine.survey import Levels, measure_levels
 from bci_rt.errors import UserError
-from bci_rt.messages import Command, Message
+from bci_rt.messages import P300, Command, Message
 from bci_rt.model.model import IMAGERY, EventKind, Model
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.types import Block, Gap, Item, StreamSpec
@@ -87,6 +87,8 @@ class Engine:
             decoder = EventDecoder(self._acquisition, model, lock, self._commands)
             owed = self._events[lock.kind].finish() if lock.kind in self._events else []
             self._events[lock.kind], self.thresholds[model.kind] = decoder, dict(model.thresholds)
+            if lock.kind == P300.kind:
+                self._chooser.load_flashes(decoder, lock)
         self._line_up()
         return owed
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.errors import UserError
-from bci_rt.messages import BandPower, Choice, Command, Decision, Message
+from bci_rt.messages import P300, BandPower, Choice, Command, Decision, Message
 from bci_rt.stream.channels import VOLTAGE_TYPES
 from bci_rt.stream.source import LIVE
 from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
@@ -119,7 +119,8 @@ class RigOutlets:
             self._classes = tuple(classes)
         if classes and "commands" not in self._outlets:
             self._outlets["commands"] = marker_outlet(f"{self._rig}.commands")
-        for kind in [*event_kinds, Choice.kind] if classes else event_kinds:
+        can_choose = bool(classes) or P300.kind in event_kinds
+        for kind in [*event_kinds, Choice.kind] if can_choose else event_kinds:
             if kind not in self._outlets:
                 self._outlets[kind] = _json_outlet(f"{self._rig}.{kind}")
 
