@@ -1,4 +1,4 @@
-"""The options for what a file does not say, which every command that reads one has."""
+"""The options that supply what a file leaves out, shared by all commands that read files."""
 
 import inspect
 from collections.abc import Callable
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 Reader = Callable[[list[Path]], "list[File]"]
 
-# By its setting: the flag, its type, what it takes, and its help.
+# For each setting: the flag, its type, its metavar and its help.
 _OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     "rate_hz": ("--rate", float, "HZ", "The sampling rate."),
     "unit": ("--unit", str, "UNIT", "Of the EEG's numbers: V, mV, uV, nV or µV a count."),

@@ -1,1 +1,1 @@
-"""What every amplifier's driver shares: steady times, the count of lost samples, reconnection."""
+"""Shared by all amplifier drivers: smooth timestamps, counting lost samples, and reconnection."""

@@ -20,8 +20,9 @@ _LEAST_DRIFT_S = 0.005
 _SLEW_S = 1.0
 _MOST_AHEAD_S = 0.05
 _LEAST_STEP_S = 1e-6
-# Only the end of a lump shows the device's clock, and it may scatter widely. So the line is drawn
-# through more of them, its slope is believed later, and the times follow it more slowly.
+# Only the end of a lump shows the device's clock, and those ends can scatter widely. So for lumps
+# the line is fitted to more points, its slope is trusted later, and the timestamps follow it more
+# slowly.
 _LUMPS_FOR_OFFSET = 16
 _FEW_LUMPS, _LEAST_DRIFT_OF_FEW_S = 8, 0.15
 _DRIFT_OVER_SCATTER = 3
@@ -30,9 +31,9 @@ _LUMPY_MOST_AHEAD_S = 0.09
 
 
 class SampleClock:
-    """A line through the earliest arrivals, and times that ease towards it and always rise.
+    """Fits a line through the earliest arrivals, and gives rising timestamps that approach it.
 
-    `lump_s` is the time between lumps, or 0 for a smooth stream. Its owner keeps it up to date.
+    `lump_s` is the time between lumps, or 0 for a smooth stream. The caller keeps it up to date.
     """
 
     def __init__(self, rate_hz: float, number: int, time: float) -> None:
@@ -49,7 +50,7 @@ class SampleClock:
         return arrival - self._time_of(number)
 
     def observe(self, number: int, arrival: float) -> float:
-        """Learn from an arrival, and give its lateness under what has been learnt."""
+        """Update the line with an arrival, and return how late that arrival is after the update."""
         lateness_s = self.lateness_s(number, arrival)
         if arrival >= self._bucket_began + max(_BUCKET_S, 0.75 * self.lump_s):
             self._buckets.append(self._earliest)
@@ -96,7 +97,7 @@ class SampleClock:
         self._anchor = min(recent, key=lambda each: self.lateness_s(*each))
 
     def _least_drift_s(self, points: list[tuple[int, float]], period_s: float) -> float:
-        """A smaller drift from the declared rate may be the scatter of the arrivals."""
+        """The smallest drift from the declared rate that jitter cannot explain."""
         if not self.lump_s:
             return _LEAST_DRIFT_S
         offsets_s = sorted(time - number * period_s for number, time in points)

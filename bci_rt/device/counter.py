@@ -1,4 +1,4 @@
-"""What a device's sample counter tells: where samples are missing, and which came twice."""
+"""Using a device's sample counter to find missing and repeated samples."""
 
 import logging
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ _MOST_REMEMBERED = 1024
 
 @dataclass(slots=True)
 class Stretch:
-    """Consecutive samples. `n_lost` came before them; it is None if they continue the last ones."""
+    """Consecutive samples.
+
+    `n_lost` counts those lost just before, or is None if there is no gap.
+    """
 
     samples: FloatArray
     n_lost: int | None = None
@@ -33,7 +36,7 @@ class PacketCounter:
         self._told_of_repeats = False
 
     def split(self, samples: FloatArray, counters: IndexArray) -> list[Stretch]:
-        """Cut at each break, and leave out repeats. Whole turns of the counter stay unseen."""
+        """Split at each gap and drop repeats. A loss of whole counter cycles is not detected."""
         if self._recent is None:
             self._recent = RingBuffer(self._capacity, samples.shape[1])
             self._expected = counters.item(0) % self.modulus
@@ -69,7 +72,7 @@ class PacketCounter:
         if self._recent is None or n_back > min(self._n_unbroken, self._capacity - 1):
             return False
         earlier = self._recent.since(self._recent.count - n_back)
-        # On a signal that stands still, equal values prove nothing.
+        # If the signal is flat, equal values do not prove a repeat.
         if not np.array_equal(earlier[0], sample) or self._stands_still(self._recent):
             return False
         if not self._told_of_repeats:

@@ -1,4 +1,4 @@
-"""A sender's clock that jumps: told from a loss or a hiccup, reported, and taken out."""
+"""Detecting jumps in a sender's clock, reporting them and correcting for them."""
 
 import logging
 import math
@@ -11,11 +11,11 @@ _SILENCE_S = 1.0
 
 
 class ClockJumps:
-    """`offset_s` is what has to be added to the sender's stamps after its jumps so far.
+    """`offset_s` is added to the sender's timestamps to undo the jumps so far.
 
-    A sender that is held up stamps a step forward and then steps back, and one that sends a burst
-    steps back again and again. So a step of under 5 s counts only if the last second, and
-    the last two lumps of a stream that has them, were calm.
+    A delayed sender's timestamps step forward and then back, and a burst steps back repeatedly. So
+    a step of under 5 s counts as a jump only if there was no other in the last second, plus two
+    lumps if the stream has them.
     """
 
     def __init__(self, name: str, period_s: float, gap_s: float) -> None:
@@ -27,7 +27,10 @@ class ClockJumps:
         self._calm_since, self._heard_at = min(self._calm_since, now), now
 
     def correction_s(self, previous: float, stamp: float, now: float, lump_s: float = 0.0) -> float:
-        """Judge a large step between two stamps that have the offset already. 0 if no jump."""
+        """The correction for a large step, or 0 if it is no jump.
+
+        Both stamps include the offset.
+        """
         step_s = stamp - previous - self._period_s
         is_calm, self._calm_since = now - self._calm_since > _CALM_S + 2 * lump_s, now
         if abs(step_s) < (self._least_s if is_calm else _SURE_S):

@@ -1,6 +1,6 @@
-"""Whether a signal arrives in lumps, and how far apart they are. Time is passed in.
+"""Detecting whether a signal arrives in lumps (bursts), and how far apart they are.
 
-A lump is a run of arrivals that brings more signal than it takes time, and is followed by a pause.
+A lump is a run of packets that arrives faster than real time and is followed by a pause.
 """
 
 import math
@@ -18,7 +18,7 @@ _LUMPS_KEPT, _RUNS_KEPT, _LUMPS_TO_BE_SURE = 16, 5, 3
 
 
 def usual_most(values: Collection[float]) -> float:
-    """The greatest value, but for a single outlier, such as one stall."""
+    """The largest value, ignoring a single outlier such as one stall."""
     ordered = sorted(values)
     return ordered[-2 if len(ordered) > _LUMPS_TO_BE_SURE else -1] if ordered else 0.0
 
@@ -40,11 +40,11 @@ class Lumps:
 
     @property
     def surplus_s(self) -> float:
-        """How much more signal the present run has brought than it has taken time."""
+        """The seconds of signal in the current run, minus the time that it took to arrive."""
         return self._run_signal_s - (self._heard_at - self._run_began)
 
     def note(self, now: float, signal_s: float) -> bool:
-        """Take an arrival of so many seconds of signal. True if it follows a pause."""
+        """Note the arrival of `signal_s` seconds of signal. Return whether it follows a pause."""
         follows_pause = now - self._heard_at > PAUSE_S
         if follows_pause:
             self._end_run(now)
@@ -77,17 +77,17 @@ class Lumps:
 
 
 class UsualLateness:
-    """How late the head of a lump may be (`head_s`), and how late its end (`end_s`)."""
+    """How late the start of a lump (`head_s`) and its end (`end_s`) usually are, at most."""
 
     def __init__(self) -> None:
         self.head_s = self.end_s = 0.0
-        # Each is kept less the `_moved_s` of its time.
+        # Each value is stored minus the `_moved_s` at that time.
         self._heads_s: deque[float] = deque(maxlen=_LUMPS_KEPT)
         self._ends_s: deque[float] = deque(maxlen=_LUMPS_KEPT)
         self._most_s, self._least_s, self._moved_s = -math.inf, math.inf, 0.0
 
     def note(self, lateness_s: float) -> None:
-        """An early arrival moves the line down to itself, and so makes all the others later."""
+        """An early arrival lowers the clock's line, which makes all earlier ones count as later."""
         kept_s = lateness_s - self._moved_s
         self._most_s, self._least_s = max(self._most_s, kept_s), min(self._least_s, kept_s)
         self._moved_s -= min(0.0, lateness_s)

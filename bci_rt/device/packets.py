@@ -1,4 +1,4 @@
-"""The seam for hardware. A driver says what arrived; `DeviceSource` does the rest."""
+"""The interface for hardware. A driver reports what arrived, and `DeviceSource` does the rest."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

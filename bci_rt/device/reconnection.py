@@ -1,4 +1,4 @@
-"""Getting a lost device back, on a thread apart, so that the live loop goes on reporting."""
+"""Reconnecting to a lost device in a separate thread, so that the live loop keeps reporting."""
 
 import logging
 import threading
@@ -26,9 +26,9 @@ Link = TypeVar("Link", bound=_Link)
 
 
 class Reconnection(Generic[Link]):
-    """Closes a lost link, and tries until there is a new one with the same rate and channels.
+    """Closes a lost link, and retries until there is a new one with the same rate and channels.
 
-    `problem` says what is in the way.
+    `problem` explains why there is none yet.
     """
 
     def __init__(self, lost: Link, reason: str, connect: Callable[[], Link]) -> None:

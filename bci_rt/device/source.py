@@ -24,13 +24,13 @@ _FIRST_SAMPLE_S = 5.0
 
 class TimingOptions(CapOptions):
     delay_s: float = Field(default=0.0, ge=0, le=10)
-    """The steady delay from the electrode to this computer, which is taken off the times."""
+    """The constant delay from the electrodes to this computer. It is subtracted from the times."""
     gap_s: float = Field(default=0.1, gt=0)
-    """The shortest loss that the clock alone is trusted to show."""
+    """The shortest loss to detect from timing alone."""
     true_rate_hz: float | None = Field(default=None, ge=1, le=100_000)
-    """The rate of a device that declares a wrong one."""
+    """The real sampling rate, if the device declares a wrong one."""
     origin: Annotated[Literal["simulated", "replayed"] | None, BeforeValidator(folded)] = None
-    """Says that the signal is not a person's, where the source cannot know that."""
+    """Marks the signal as not live EEG, if the source cannot tell that itself."""
 
     def applied(self, spec: StreamSpec) -> StreamSpec:
         return replace(super().applied(spec), rate_hz=self.true_rate_hz or spec.rate_hz)

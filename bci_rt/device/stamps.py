@@ -1,4 +1,4 @@
-"""Signal that comes with its sender's time stamps. Steady ones are kept, jittery ones replaced."""
+"""Handling a sender's own timestamps. Steady ones are kept, and jittery ones are replaced."""
 
 import math
 from operator import sub
@@ -13,7 +13,7 @@ from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray
 _EXACT_S = 2e-5
 _WHOLE_S = 1e-6
 _EXACT_FOR_S = 1.0
-# Roughness counts the blocks with a step that is off by half a sample, and fades.
+# Roughness is a decaying count of the blocks in which a step is off by half a sample.
 _FADE_S = 2.0
 _ROUGH, _SMOOTH = 2.5, 0.02
 # Samples that were stamped as a lump was unpacked lie this share of a period apart, or less. The
@@ -22,9 +22,10 @@ _BUNCHED, _BUNCHED_IF_UNEVEN = 1 / 20, 1 / 4
 
 
 class SenderStamps:
-    """`dejitter` is None to go by the stamps. A counter always goes through the timeline.
+    """If `dejitter` is None, the timestamps are smoothed only while they are uneven.
 
-    A sender that `may_be_fast` is a replay, whose stamps may lie as close as it likes.
+    A stream with a counter is always smoothed. A sender that `may_be_fast` is a replay, whose
+    timestamps can be arbitrarily close together.
     """
 
     def __init__(
@@ -62,12 +63,12 @@ class SenderStamps:
         return self._end_opening() if now - self._opening[0][1] > OPENING_S else []
 
     def note_silence(self, silent_s: float) -> list[Block | Gap]:
-        """Nothing has come for this long. Gives what need wait no longer."""
+        """Note a silence of `silent_s`, and return the held samples that can now be released."""
         items = self._end_opening() if silent_s > OPENING_S else []
         return items + self._noted(self.timeline.note_silence(silent_s))
 
     def _end_opening(self) -> list[Block | Gap]:
-        """Stamps are judged before the first is handed on, since later times cannot go back."""
+        """Check the first timestamps before releasing any, since times cannot go back later."""
         if not self._opening:
             return []
         opening, self._opening = self._opening, None

@@ -1,8 +1,8 @@
-"""Counter and clock together: packets in, steadily timed blocks and counted gaps out.
+"""Combines the counter and the clock to turn packets into timestamped blocks and counted gaps.
 
-Samples that come late may be the head of a backlog, or the first after a loss that the counter
-cannot show. They are held until it is clear which: a backlog catches up, and a loss does not.
-In a stream that comes in lumps, only what is later than its lumps usually are counts as late.
+Late samples may be the start of a backlog, or may follow a loss that the counter cannot show. They
+are held until that is clear: a backlog catches up, and a loss does not. In a stream with lumps, a
+sample counts as late only if it is later than the lumps usually are.
 """
 
 import math
@@ -19,12 +19,12 @@ OPENING_S = 0.1
 _LONGEST_OPENING_S = 1.0
 _FLUSH_AFTER_S = 1.0
 _HOLD_S = 0.2
-# So many lumps must stay late to show a loss: fewer if their ends are punctual.
+# This many lumps must stay late to prove a loss. Fewer are needed if their ends are punctual.
 _HELD_LUMPS, _HELD_SCATTERED_LUMPS = 2, 4
 _LONGEST_HOLD_S = 5.0
 _CATCHING_UP_S = 0.02
 _NEAR_A_TURN_S = 0.04
-# A counter that runs on unbroken is believed over a shorter delay than this.
+# If the counter is unbroken, a delay shorter than this is not treated as a loss.
 _PAUSE_S = 0.5
 _LONGEST_UNSEEN_LOSS_S = 2.5
 
@@ -37,7 +37,7 @@ class _Arrival:
 
 
 class Timeline:
-    """`gap_s` is the shortest loss that the clock alone is trusted to show."""
+    """`gap_s` is the shortest loss to detect from timing alone."""
 
     def __init__(self, rate_hz: float, gap_s: float, counter_modulus: int | None = None) -> None:
         self._rate_hz, self._gap_s = rate_hz, gap_s
@@ -75,7 +75,7 @@ class Timeline:
         counters: IndexArray | None = None,
         received: float | None = None,
     ) -> list[Block | Gap]:
-        """`arrival` is that of the last sample. If it is a sender's stamp, `received` is ours."""
+        """`arrival` is the last sample's time. If the sender stamped it, `received` is our own."""
         if self._counter is None or counters is None:
             stretches = [Stretch(samples)]
         elif not (stretches := self._counter.split(samples, counters)):
@@ -86,7 +86,7 @@ class Timeline:
         return items + self._take(stretches, arrival)
 
     def note_silence(self, silent_s: float) -> list[Block | Gap]:
-        """Nothing has come for this long. Gives what need wait no longer."""
+        """Note a silence of `silent_s`, and return the held samples that can now be released."""
         if silent_s > _FLUSH_AFTER_S + self._lumps.pause_s:
             return self.flush()
         return self._end_lump() if silent_s > PAUSE_S else []
@@ -144,7 +144,7 @@ class Timeline:
         return [] if is_patient and new.time - caught_up.time < OPENING_S else self.flush()
 
     def _opening_clock(self) -> SampleClock:
-        """One through the earliest of the first arrivals."""
+        """A clock whose line passes through the earliest of the first arrivals."""
         last, least_s = self._held[-1], min(each.lateness_s for each in self._held)
         return SampleClock(self._rate_hz, self._n_seen - 1, last.time - last.lateness_s + least_s)
 
@@ -201,7 +201,7 @@ class Timeline:
         return self._n_seen - self._waiting_since < _HOLD_S * self._rate_hz
 
     def _place_losses(self, clock: SampleClock) -> None:
-        """Each step in the lateness that was never made up is a loss."""
+        """Count each rise in lateness that was never made up as a loss."""
         floors_s = list(accumulate((each.lateness_s for each in reversed(self._held)), min))[::-1]
         # Until the rate is learnt, the arrivals drift away from the line without any loss.
         explained_s = self._usual_lateness_s if self._usual_lateness_s > self._gap_s / 2 else 0.0

@@ -31,10 +31,10 @@ def export(
     run: int | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write `output`, and give the path of the signal's file. The format goes by its suffix.
+    """Write `output` in the format of its suffix, and return the path of the signal's file.
 
-    For `bids`, `output` is the data set's folder, which is added to, and the other arguments name
-    the recording in it.
+    For `bids`, `output` is the data set's folder. The recording is added to it, under the subject,
+    task, session and run that the other arguments give.
     """
     path = Path(output)
     kind = (file_format or path.suffix.lstrip(".")).strip().casefold().rstrip("+")
@@ -68,7 +68,7 @@ def export(
 def _write_whole(
     write: Callable[[Recording, Path], None], recording: Recording, path: Path
 ) -> None:
-    """An older file of that name stays until the new one is whole. A large FIF is several files."""
+    """Keep any existing file until the new one is complete. A large FIF is several files."""
     folder = Path(tempfile.mkdtemp(prefix=".bci-rt-", dir=path.parent))
     try:
         write(recording, folder / path.name)

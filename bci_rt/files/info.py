@@ -11,7 +11,7 @@ from bci_rt.stream.types import Block, FloatArray, Marker
 
 @dataclass(frozen=True)
 class ChannelInfo:
-    """`std` is in microvolts for EEG. It leaves out NaN, and is None if nothing else is there."""
+    """`std` is in microvolts for EEG. It ignores NaN, and is None if all values are NaN."""
 
     name: str
     type: str

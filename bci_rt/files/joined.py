@@ -1,4 +1,4 @@
-"""A recording in one piece, for formats that have no word for a gap."""
+"""A recording joined into one piece, for formats that cannot store a gap."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ SEAM = "EDGE boundary"
 
 @dataclass(frozen=True)
 class Joined:
-    """Each gap is closed and marked, and the events keep to their samples."""
+    """Each gap is closed and marked, and the events stay aligned with their samples."""
 
     samples: FloatArray
     events: list[Marker]

@@ -77,7 +77,7 @@ def write_fif(recording: Recording, path: Path) -> None:
 
 
 def write_bids(recording: Recording, root: Path, names: Mapping[str, Any], overwrite: bool) -> Path:
-    """The signal is BrainVision, whose floats keep a dry electrode's offset and its detail both."""
+    """Write the signal as BrainVision, whose floats keep detail on top of a large DC offset."""
     from mne_bids import BIDSPath, write_raw_bids
 
     if not recording.spec.eeg_columns:
@@ -96,7 +96,7 @@ def write_bids(recording: Recording, root: Path, names: Mapping[str, Any], overw
 
 
 def write_edf(recording: Recording, path: Path) -> None:
-    """16 bits over each channel's own range. What EDF cannot hold is said."""
+    """Write 16 bits over each channel's own range, and warn about anything that is lost."""
     import edfio
 
     joined, rate_hz = Joined.of(recording), recording.spec.rate_hz
@@ -141,7 +141,7 @@ def write_edf(recording: Recording, path: Path) -> None:
 
 
 def _edf_record(n_samples: int, rate_hz: float) -> tuple[int, float]:
-    """Samples and seconds in a record: one that leaves none over, if its length fits the header."""
+    """A record's samples and seconds. It divides the recording evenly if the header allows."""
     sizes = range(max(1, round(rate_hz)), 0, -1)
     exact = [size for size in sizes if len(str(size / rate_hz)) <= _EDF_NUMBER]
     if exact:
@@ -155,7 +155,7 @@ def _edf_record(n_samples: int, rate_hz: float) -> tuple[int, float]:
 
 
 def _edf_values(channel: Channel, values: FloatArray) -> tuple[FloatArray, tuple[float, float]]:
-    """Whole codes, such as a trigger's, stay exact."""
+    """Scale a channel for EDF. Integer codes, such as a trigger's, stay exact."""
     is_known = np.isfinite(values)
     values = np.where(is_known, values, np.median(values[is_known]) if is_known.any() else 0.0)
     if channel.type == "stim" and values.max() > _EDF_STEPS:
@@ -171,7 +171,7 @@ def _edf_values(channel: Channel, values: FloatArray) -> tuple[FloatArray, tuple
 
 
 def _telling_name(channel: Channel) -> str:
-    """For formats without types: a name from which nobody takes an eye or a counter for EEG."""
+    """A name that shows the type, so that EOG or a counter is not later read as EEG."""
     if channel.type == "eeg" or channel_type(channel.name) == channel.type:
         return channel.name
     return f"{channel.type.upper() if channel.type in VOLTAGE_TYPES else 'misc'} {channel.name}"

@@ -1,1 +1,1 @@
-"""What flows in: stream types, channel names, the ring buffer, sources and recordings."""
+"""The input side: stream types, channel names, the ring buffer, sources and recordings."""

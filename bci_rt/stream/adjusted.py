@@ -1,4 +1,4 @@
-"""A recording seen otherwise: as the user has described it, or only a part of it."""
+"""Views of a recording: with the user's corrections applied, or cut to an excerpt."""
 
 import logging
 import math
@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 
 class Adjusted:
-    """With the user's rate and channels, and with these `events`."""
+    """A recording with the user's rate and channel names, and with `events` as its events."""
 
     def __init__(
         self,
@@ -46,14 +46,17 @@ def excerpt(whole: Recording, start_s: float, stop_s: float | None) -> Recording
     if (start_s, stop_s) == (0, None):
         return whole
     part = _Excerpt(whole, start_s, stop_s)
-    # A start beyond the end is refused now, and not once a reader is waiting.
+    # Refuse a start beyond the end now, before a reader is waiting for samples.
     if start_s * whole.spec.rate_hz >= whole.n_samples:
         next(part.blocks())
     return part
 
 
 class _Excerpt:
-    """From `start_s` up to `stop_s`. Its times count from the start, and `n_samples` is a bound."""
+    """The part from `start_s` to `stop_s`.
+
+    Times restart at 0, and `n_samples` is an upper bound.
+    """
 
     def __init__(self, whole: Recording, start_s: float, stop_s: float | None) -> None:
         self._whole, self.spec = whole, whole.spec

@@ -25,7 +25,7 @@ BUILT_IN = {
 
 @dataclass(frozen=True)
 class Cap:
-    """`channels` go by the number of their input, from 1. `is_wired` if the file gave numbers."""
+    """`channels` is keyed by input number, from 1. `is_wired` means that the file gave numbers."""
 
     name: str
     channels: dict[int, Channel]
@@ -129,6 +129,6 @@ class CapOptions(Settings):
         return load_cap(self.cap) if self.cap else None
 
     def applied(self, spec: StreamSpec) -> StreamSpec:
-        """A stream as these options describe it."""
+        """Return the stream's description with these options applied."""
         cap = self.load_cap()
         return spec if cap is None else cap.apply(spec)

@@ -21,7 +21,7 @@ _SENSORIMOTOR = re.compile(r"(FC|C|CP)[z1-6]")
 
 _SKIPPED = ("", "-")
 
-# Many files and streams call every column EEG, so a telling name overrules that.
+# Many files and streams call every column EEG, so a recognisable name overrides that type.
 _TYPE_BY_NAME = {
     "eog": re.compile(r"eog"),
     "ecg": re.compile(r"e[ck]g"),
@@ -57,12 +57,12 @@ def channel_type(label: str, declared: str = "") -> str:
 
 
 def is_electrode(name: str) -> bool:
-    """Whether a name is that of a place on the scalp."""
+    """Whether a name is that of a scalp electrode."""
     return _ELECTRODE.fullmatch(normalise_name(name)) is not None
 
 
 def opposite(name: str) -> str | None:
-    """The electrode at the same place on the other side of the head, or None for no electrode."""
+    """The matching electrode on the other side of the head, or None if `name` is not one."""
     if (found := _ELECTRODE.fullmatch(name := normalise_name(name))) is None:
         return None
     if found["place"] == "z":
@@ -72,7 +72,10 @@ def opposite(name: str) -> str | None:
 
 
 def unlabelled(number: int) -> str:
-    """No file or model has such a name, so an input without one is never matched by position."""
+    """A name for an unlabelled input.
+
+    No model uses such a name, so it never matches by accident.
+    """
     return f"unlabelled {number}"
 
 
@@ -105,9 +108,9 @@ def find_columns(needed: Sequence[str], stream: StreamSpec) -> list[int]:
 
 
 def rename_channels(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
-    """Give a user's names to all columns or, if there are that many, to the EEG columns.
+    """Rename all columns, or only the EEG columns if the number of names matches those.
 
-    A column that is named `-` is skipped: it stays in the stream, but is no EEG.
+    A column that is named `-` stays in the stream, but is not treated as EEG.
     """
     every_column = list(range(len(stream.channels)))
     columns = every_column if len(names) == len(every_column) else stream.eeg_columns
@@ -126,7 +129,7 @@ def rename_channels(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
 
 
 def named_by_user(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
-    """Names that a file has already pick its EEG. Others rename its channels, and `-` drops one."""
+    """Select the EEG if the file already has all these names, and otherwise rename its channels."""
     wanted = {_key(name) for name in names}
     if wanted <= {_key(channel.name) for channel in stream.channels}:
         is_all = len(wanted) == len(stream.channels) > len(stream.eeg_columns) > 0
@@ -139,7 +142,10 @@ def named_by_user(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
 
 
 def named_live(stream: StreamSpec, names: Sequence[str]) -> StreamSpec:
-    """As for a file, except that the EEG's own names in another order put a wiring right."""
+    """Like `named_by_user`, but the EEG's own names in another order rename the channels.
+
+    That lets a user correct electrodes that were plugged into the wrong inputs.
+    """
     eeg = sorted(_key(stream.channels[column].name) for column in stream.eeg_columns)
     if len(names) == len(stream.channels) or sorted(map(_key, names)) == eeg:
         return rename_channels(stream, names)

@@ -1,4 +1,4 @@
-"""What an LSL stream's description means. A live stream and an XDF file carry the same one."""
+"""Interpreting an LSL stream's description, which is the same live and in an XDF file."""
 
 import logging
 import re
@@ -53,7 +53,7 @@ class Columns:
 
 
 class StreamHeader:
-    """From the `<info>` element. Raises `ValueError` if that has no channel count or rate."""
+    """A parsed `<info>` element. Raises `ValueError` if it has no channel count or rate."""
 
     def __init__(self, info: ElementTree.Element) -> None:
         self.name, self.type = info.findtext("name", ""), info.findtext("type", "")
@@ -63,7 +63,7 @@ class StreamHeader:
         self.is_text = self.value_type == "string"
         self.holds_markers = holds_markers(self.type, self.is_text)
         self.is_own = info.findtext("source_id", "").startswith(OWN_SOURCE)
-        # MNE-LSL's player says who it is, and bci-rt's own streams say where their signal is from.
+        # MNE-LSL's player identifies itself, and bci-rt's own streams state their origin.
         is_player = info.findtext("source_id") == "MNE-LSL"
         self.origin = info.findtext("desc/origin", REPLAYED if is_player else LIVE)
         self.is_emotiv = self.name.startswith(EMOTIV)
@@ -73,15 +73,15 @@ class StreamHeader:
 
     @property
     def labels(self) -> list[str]:
-        """Of the channels that are described, which may be none. An unlabelled one has ''."""
+        """The labels of the described channels, if any. An unlabelled channel gives ''."""
         return [(e.findtext("label") or e.findtext("name") or "").strip() for e in self._entries]
 
     def columns(
         self, unlabelled: Callable[[int], str], is_chosen: bool, unit: float | None = None
     ) -> Columns:
-        """A stream that the user has chosen is EEG, whatever its type. `unit` overrules its own.
+        """Work out the channels. A stream that the user chose counts as EEG, whatever its type.
 
-        `unlabelled` names a channel that has no label, from its number.
+        `unit` overrides the declared unit. `unlabelled` makes a name from a channel's number.
         """
         n_missing = self.n_channels - len(self._entries)
         entries = [*self._entries, *[ElementTree.Element("channel")] * n_missing]
@@ -106,21 +106,21 @@ class StreamHeader:
         return Columns(tuple(channels), np.array(scale))
 
     def _is_bare_unicorn(self) -> bool:
-        """Its program labels nothing, and the user may have renamed its stream."""
+        """Recognise a Unicorn by its layout, since it has no labels and may have been renamed."""
         if self.n_channels != len(_UNICORN_COLUMNS) or any(self.labels):
             return False
         has_its_shape = self.type.casefold() == "data" and self.rate_hz == _UNICORN_RATE_HZ
         return has_its_shape or _UNICORN_NAME.search(self.name) is not None
 
     def _declared_type(self, entry: ElementTree.Element, is_chosen: bool) -> str:
-        """'' where the description says no more than that this is the stream's signal."""
+        """The channel's declared type, or '' if that only says that it is the stream's signal."""
         stream_type = self.type.strip().casefold()
         declared = entry.findtext("type", "").strip().casefold()
         if _TRIGGER_TYPE.fullmatch(declared) and not self.is_emotiv:
             return "stim"
         if not is_chosen and stream_type not in (*_EEG_TYPES, *_VAGUE_TYPES):
             return declared or stream_type
-        # What EmotivPRO declares is not documented, and its labels say enough.
+        # EmotivPRO's channel types are undocumented, and its labels are enough.
         if self.is_emotiv or declared in (*_EEG_TYPES, *_VAGUE_TYPES):
             return ""
         return "" if declared == stream_type and declared not in VOLTAGE_TYPES else declared
@@ -134,7 +134,7 @@ class StreamHeader:
 
 
 def _limits(entry: ElementTree.Element) -> tuple[float, float] | None:
-    """In the channel's own unit."""
+    """The channel's range, in its own unit."""
     try:
         low, high = (float(entry.findtext(f"limit_{end}", "")) for end in ("low", "high"))
     except ValueError:

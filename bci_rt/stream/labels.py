@@ -1,4 +1,4 @@
-"""Event labels: numbers and text alike, and the cue codes that the field agrees on."""
+"""Event labels, whether numbers or text, and the standard Graz cue codes."""
 
 import re
 
@@ -40,7 +40,7 @@ def label_matches(wanted: str, label: str) -> bool:
     if wanted in (label, head, GRAZ_CUES.get(head)):
         return True
     if head in _OF_QUESTIONS and ("/" in tail or head == WANT):
-        # Their parts name options, which may well be called `left` or `rest`.
+        # The parts of these labels name menu options, which could be called `left` or `rest`.
         return False
-    # A later number is a counter, as in `feedback/7`, and must not pass for event code 7.
+    # A number in a later part, as in `feedback/7`, is a counter and not event code 7.
     return bool(wanted) and wanted in (tail, *tail.split("/")) and not wanted.isdigit()

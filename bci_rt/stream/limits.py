@@ -1,4 +1,4 @@
-"""The most that a file may claim. Readers check these before they take any memory for it."""
+"""Size limits for files. Readers check a file's header against them before allocating memory."""
 
 from bci_rt.errors import UserError
 

@@ -14,9 +14,10 @@ _LARGEST_CODE = 1 << 24
 
 
 class MarkerValues:
-    """Texts in several channels are joined with `/`. Of several numbers, one is the code.
+    """Turns marker samples into labels.
 
-    A stream of numbers with a steady rate idles at 0 and holds its codes, so only changes count.
+    Text in several channels is joined with `/`. If there are several numbers, one is the code. A
+    numeric stream with a regular rate repeats each code and rests at 0, so only changes count.
     """
 
     def __init__(self, header: StreamHeader) -> None:
@@ -25,7 +26,7 @@ class MarkerValues:
         self._previous = ""
 
     def label(self, sample: Sequence[Any]) -> str:
-        """'' if the sample is no marker."""
+        """The sample's label, or '' if it is not a marker."""
         if self._is_text:
             return "/".join(filter(None, (label_text(_decoded(each)) for each in sample)))
         value = sample[_guessed_column(sample) if self._column is None else self._column]
@@ -41,7 +42,7 @@ def _code_column(labels: Sequence[str]) -> int | None:
 
 
 def _guessed_column(sample: Sequence[Any]) -> int:
-    """Emotiv's form is a time, the code and a time. A time is huge, or no whole number."""
+    """Find the code in Emotiv's (time, code, time). A time is very large or has a fraction."""
     if len(sample) != 3:
         return 0
     first, middle, last = (abs(each) > _LARGEST_CODE or each % 1 != 0 for each in sample)

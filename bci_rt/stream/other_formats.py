@@ -12,7 +12,7 @@ def _through_mne(reader: str) -> str:
 
 _AS_CSV = "Save the table as CSV."
 _AS_ARRAY = "Save the signal as a .npz or .mat file."
-# What the file is, how it begins, its suffixes, and the way out.
+# Each entry has the format's name, its first bytes, its suffixes and how to convert it.
 _FORMATS: tuple[tuple[str, bytes | None, str, str], ...] = (
     (
         "an OpenViBE stream file (.ov)",
@@ -38,7 +38,7 @@ _FORMATS: tuple[tuple[str, bytes | None, str, str], ...] = (
 
 
 def conversion_advice(path: Path) -> str | None:
-    """What to tell the user about a file that no reader takes, if its format is known."""
+    """Advice for a file that no reader accepts, or None if its format is unknown."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)

@@ -11,15 +11,15 @@ from bci_rt.stream.types import FloatArray, IndexArray
 
 
 def places_of(names: Sequence[str]) -> dict[str, FloatArray]:
-    """Those of the 10-05 system, on the unit sphere: x to the right, y to the nose, z up."""
+    """10-05 positions on the unit sphere: x to the right, y to the nose, z up."""
     keys = {name: normalise_name(name).casefold() for name in names}
     return {name: _known()[key] for name, key in keys.items() if key in _known()}
 
 
 def farthest(names: Sequence[str], count: int) -> IndexArray:
-    """For each channel, the places in `names` of the `count` that lie farthest from it.
+    """For each channel, the indices in `names` of the `count` electrodes farthest from it.
 
-    If any is no electrode, the order of the channels stands in for their places.
+    If any name is not a known electrode, the order of the channels is used as their position.
     """
     known = places_of(names)
     points = np.arange(float(len(names)))[:, np.newaxis]

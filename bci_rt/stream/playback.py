@@ -16,28 +16,28 @@ from bci_rt.stream.types import Block, Gap, Item, Marker
 
 SPEED_RANGE = (0.1, 1000.0)
 _BLOCK_S = 1 / 32
-# LSL has no word for a gap. Receivers see one as a step in the time stamps of at least this.
+# LSL cannot mark a gap. Receivers detect one from a timestamp step of at least this length.
 _PAUSE_AT_GAP_S = 0.25
 _SEEN_EXACT_S = 1.1
 
 
 class Mischief(Settings):
-    """How a real amplifier's link misbehaves. The samples that do come keep their true times."""
+    """Simulated faults of an amplifier's link. Samples that do arrive keep their true times."""
 
     block_samples: int | None = Field(default=None, ge=1, le=1_000_000)
     jitter_s: float = Field(default=0.0, ge=0, le=60)
-    """Each block is late by up to this."""
+    """Each block is delayed by up to this long."""
     loss: float = Field(default=0.0, ge=0, lt=1)
-    """The share of blocks that never come."""
+    """The share of blocks that are lost."""
     stall_s: float = Field(default=0.0, ge=0, le=3600)
-    """Nothing comes for this long, and then all of it."""
+    """The length of a stall. The delayed samples all arrive when it ends."""
     stall_every_s: float = Field(default=10.0, gt=0)
     """The mean time between stalls."""
     seed: int = Field(default=0, ge=0)
 
 
 class _Link:
-    """Decides when each block arrives. Each fault has random numbers of its own."""
+    """Decides when each block arrives. Each kind of fault has its own random generator."""
 
     def __init__(self, mischief: Mischief) -> None:
         self._mischief, self._stall_at = mischief, math.nan
@@ -46,7 +46,7 @@ class _Link:
         )
 
     def arrival(self, due: float) -> float | None:
-        """None if the block is lost."""
+        """The block's arrival time, or None if it is lost."""
         m = self._mischief
         if math.isnan(self._stall_at) or due >= self._stall_at + m.stall_s:
             self._stall_at = due + self._stalls.uniform(0.5, 1.5) * m.stall_every_s
@@ -57,10 +57,10 @@ class _Link:
 
 
 class Playback:
-    """A source that plays recordings one after another, with a gap at each seam.
+    """A source that plays recordings one after another, with a gap between them.
 
-    Times are stamped afresh: each is the moment on `clock` at which the sample is due. They always
-    rise, and since every deadline counts from the start, late wake-ups do not add up.
+    Each sample is stamped with the time on `clock` at which it is due, so the timestamps always
+    rise. Every deadline counts from the start, so late wake-ups do not add up.
     """
 
     origin = REPLAYED
@@ -113,7 +113,8 @@ class Playback:
                 yield due, Gap()
             for item in interleaved(_recut(recording, block_samples), recording.events):
                 if math.isnan(origin):
-                    # Only now, since finding the first sample may have taken a while.
+                    # Start the clock only now, since finding the first sample may have taken a
+                    # while.
                     origin = due = self._clock()
                 if isinstance(item, Block):
                     times = origin + item.times / self._speed
@@ -128,7 +129,8 @@ class Playback:
                     stamp = origin + item.time / self._speed
                     yield stamp, Marker(stamp, item.label, item.duration_s / self._speed)
                 else:
-                    # A counted loss shows in the stamps, once a reader has found them exact.
+                    # Leave the lost samples' time empty, so that a reader can count them from the
+                    # timestamps.
                     if not item.n_lost or due - origin < _SEEN_EXACT_S:
                         origin += _PAUSE_AT_GAP_S
                     yield due, item
@@ -140,7 +142,7 @@ class Playback:
 
 
 def _recut(recording: Recording, size: int) -> Iterator[Block | Gap]:
-    """Blocks of just that size, but for the last one before a gap or the end."""
+    """Cut into blocks of `size` samples. The last one before a gap or the end may be shorter."""
     left: list[Block] = []
     for piece in recording.blocks():
         if isinstance(piece, Gap):
@@ -160,7 +162,7 @@ def _recut(recording: Recording, size: int) -> Iterator[Block | Gap]:
 
 
 def sleep_until(due: float, clock: Callable[[], float], timeout_s: float) -> bool:
-    """Sleep until `due`, or for the timeout if that is shorter. Tells whether `due` has come."""
+    """Sleep until `due` or the timeout, whichever is first. Return whether `due` was reached."""
     wait_s = due - clock()
     if wait_s > 0:
         time.sleep(min(wait_s, timeout_s))

@@ -1,4 +1,4 @@
-"""What a user can say about a file that the file does not say itself."""
+"""Options with which a user supplies information that is missing from a file."""
 
 import codecs
 import os
@@ -24,9 +24,9 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_split)]
 class ReadOptions(Settings):
     rate_hz: float | None = Field(default=None, ge=RATE_RANGE_HZ[0], le=RATE_RANGE_HZ[1])
     unit: str | None = None
-    """Of the EEG's numbers: V, mV, uV, nV, or so many microvolts a count."""
+    """The unit of the EEG: V, mV, uV, nV, or a number of microvolts per count."""
     channels: Names | None = None
-    """Names for all columns or for the EEG ones; or those of the file's own that are EEG."""
+    """New names for all columns or all EEG columns, or existing names to select as EEG."""
     stream: str | None = None
     """In an XDF file: the name, type or number of the signal's stream."""
     variable: str | None = None
@@ -34,7 +34,7 @@ class ReadOptions(Settings):
     events: Names = ()
     """The columns, arrays or BCI2000 states that hold the events."""
     labels: tuple[Path, ...] = ()
-    """Files with the true classes of the cues 783."""
+    """Files with the true classes of the unlabelled cues (code 783)."""
     encoding: str | None = None
     marker_offset_s: float | None = Field(default=None, allow_inf_nan=False)
     """In an XDF file: what to add to the times of markers that are on another clock."""
@@ -67,8 +67,9 @@ class ReadOptions(Settings):
 
 @dataclass(frozen=True, init=False)
 class File(PathLike[str]):
-    """A path with what it takes to read it: `File("run.csv", rate_hz=250)`. It goes wherever a
-    recording's path does.
+    """A path with options for reading it, as in `File("run.csv", rate_hz=250)`.
+
+    It is accepted wherever the path of a recording is.
     """
 
     path: Path
@@ -82,6 +83,6 @@ class File(PathLike[str]):
         return os.fspath(self.path)
 
     def resolved(self) -> "File":
-        """The same from any working folder."""
+        """A copy with absolute paths."""
         given = self.options.model_dump() | {"labels": [*map(Path.resolve, self.options.labels)]}
         return File(self.path.resolve(), **given)

@@ -1,4 +1,4 @@
-"""The seam for stored signal: what a reader provides, and how a file finds its reader."""
+"""The interface for file readers, and how a file is matched to its reader."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,7 +23,7 @@ _HEAD_BYTES = 512
 
 @runtime_checkable
 class LiveRun(Protocol):
-    """A recording that knows how it was decoded live."""
+    """A recording that stores the settings with which it was decoded live."""
 
     @property
     def engine_settings(self) -> Mapping[str, Any]: ...
@@ -62,9 +62,10 @@ class ArrayRecording:
 
 @dataclass(frozen=True)
 class FileFormat:
-    """A reader. `recognises` is given the file's path and its first bytes.
+    """A file reader. `recognises` is given the file's path and its first bytes.
 
-    One with `read_with` is also given the user's options. Names and the rate are applied for any.
+    A reader that has `read_with` is also given the user's options. The user's channel names and
+    rate are applied for every reader.
     """
 
     title: str
@@ -144,7 +145,7 @@ def open_recordings(files: RecordingLike | Sequence[RecordingLike]) -> list[Reco
 
 
 def play(recording: Recording, block_samples: int) -> Iterator[Item]:
-    """A recording as a source would give it: small blocks, each marker ahead of its samples."""
+    """Play a recording like a source: in small blocks, with each marker before its samples."""
 
     def pieces() -> Iterator[Block | Gap]:
         for piece in recording.blocks():

@@ -11,7 +11,7 @@ from bci_rt.stream.types import FloatArray
 class RingBuffer:
     """Samples addressed by their number since the start. `count` is how many were written.
 
-    One that is made later in a stream begins at number `first`.
+    A buffer that is created partway through a stream starts at sample number `first`.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class RingBuffer:
         return max(self._first, self.count - self._capacity)
 
     def between(self, first: int, end: int) -> NDArray[Any]:
-        """The same, up to but without number `end`."""
+        """Like `since`, but ending just before sample number `end`."""
         n_samples = end - first
         if not self.oldest <= first <= end <= self.count:
             raise IndexError(f"sample {first} is not among the {self._capacity} newest")

@@ -1,4 +1,4 @@
-"""The seam for live signal: what a driver provides, and how `SOURCE` text opens one."""
+"""The interface for drivers, and how a source is opened from the text of `--source`."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -30,21 +30,21 @@ class Source(Protocol):
 
 @runtime_checkable
 class Responsive(Protocol):
-    """A source whose signal depends on the markers of the rig, as a person's would."""
+    """A source whose signal responds to the rig's markers, as a subject's would."""
 
     def respond(self, marker: Marker) -> None: ...
 
 
 @runtime_checkable
 class Watching(Protocol):
-    """A source that, as a person would, knows what `feedback/<id>` shows."""
+    """A source that is told the commands, so that it knows what `feedback/<id>` shows."""
 
     def note_command(self, command_id: int, label: str) -> None: ...
 
 
 @runtime_checkable
 class Batching(Protocol):
-    """A source whose samples trickle in, and that can wait for several without waking Python."""
+    """A source that can wait for several samples at once, without waking Python for each."""
 
     def expect(self, n_samples: int) -> None:
         """Nothing can be decided before this many more samples, so the next block may wait."""
@@ -60,15 +60,15 @@ class Listening(Protocol):
 
 @runtime_checkable
 class Converting(Protocol):
-    """A source whose sender may stamp by a clock of its own, which its markers then share."""
+    """A source whose sender may use its own clock for both the signal and the markers."""
 
     def foreign_offset_s(self) -> float | None:
-        """What is added to such stamps, or None if they are on the LSL clock. For any thread."""
+        """The offset to add to that clock, or None if it is the LSL clock. This is thread-safe."""
 
 
 @dataclass(frozen=True)
 class Condition:
-    """What a device says of itself. `contact` goes by column, from 0 (none) to 1 (best)."""
+    """A device's own status. `contact` is keyed by column, from 0 (none) to 1 (best)."""
 
     contact: Mapping[int, float] = field(default_factory=dict)
     battery_percent: float | None = None
@@ -77,17 +77,17 @@ class Condition:
 
 @runtime_checkable
 class Reporting(Protocol):
-    """A source or device that knows its condition. It must answer at once."""
+    """A source or device that reports its condition. The call must not block."""
 
     def condition(self) -> Condition: ...
 
 
 @runtime_checkable
 class Measuring(Protocol):
-    """A source or device that can measure its electrodes, before the first `read`."""
+    """A source or device that can measure electrode impedances before the first `read`."""
 
     def impedances_ohm(self) -> dict[int, float | None]:
-        """By column; None where the measurement failed."""
+        """The impedance of each column, or None where the measurement failed."""
 
 
 def origin_of(source: object) -> str:

@@ -8,7 +8,7 @@ from bci_rt.stream.labels import label_text
 from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
 
 _CODES = 1 << 16  # BioSemi keeps the amplifier's own state in the higher bits.
-# EmotivPRO keeps the codes of its markers among its bookkeeping.
+# EmotivPRO sends its marker codes in these channels, which are not typed as triggers.
 _EMOTIV_MARKERS = re.compile(r"MarkerValueInt|MARKER_?HARDWARE|HardwareMarker", re.IGNORECASE)
 
 
@@ -48,7 +48,7 @@ class TriggerChannels:
         self._edges = TriggerEdges()
 
     def look_ahead(self, samples: FloatArray) -> None:
-        """Learn the idle codes from samples that are still to come, as only a file can."""
+        """Learn the idle codes in advance, which is possible only for a file."""
         self._idle = np.vstack((self._idle, self._codes(samples))).min(axis=0, keepdims=True)
 
     def find(self, samples: FloatArray, times: FloatArray) -> list[Marker]:

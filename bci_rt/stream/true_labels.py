@@ -1,4 +1,4 @@
-"""The true classes of an evaluation file's cues, which the BCI Competitions keep apart."""
+"""The true classes of an evaluation file's cues, which the BCI Competitions supply separately."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _MOST_BYTES = 1 << 20
 
 
 def with_true_labels(events: Sequence[Marker], path: Path, given: Sequence[Path]) -> list[Marker]:
-    """The labels stand for the unknown cues, or else for all cues. Known ones are left alone."""
+    """Fill in the unknown cues. The label file may list only those, or all cues."""
     unknown = [n for n, event in enumerate(events) if event.label == UNKNOWN_CUE]
     if not unknown:
         return list(events)

@@ -80,7 +80,7 @@ class Recording(Protocol):
 
     @property
     def events(self) -> Sequence[Marker]:
-        """In order of time."""
+        """The events, in order of time."""
 
     def blocks(self) -> Iterator[Block | Gap]:
         """The whole signal, in pieces of a size that suits the reader."""

@@ -25,7 +25,7 @@ def microvolts_per(unit: str) -> float:
 
 
 def parse_unit(text: str) -> float | None:
-    """The factor to microvolts of a unit that a person wrote, or None if it is no unit."""
+    """The factor from a unit that the user typed to microvolts, or None if it is not a unit."""
     word = unicodedata.normalize("NFKC", text).strip().casefold().removesuffix("s")
     if word in ("uv", "μv", "muv", "microvolt"):
         return 1.0
@@ -38,7 +38,7 @@ def parse_unit(text: str) -> float | None:
 def unit_correction(eeg_uv: FloatArray, name: str) -> float | None:
     """The factor that undoes a mix-up of volts and microvolts, with a warning if it is not 1.
 
-    `eeg_uv` is `(n_samples, n_channels)`. None means that nothing varies, so there is no telling.
+    `eeg_uv` is `(n_samples, n_channels)`. The result is None if the signal is too flat to judge.
     """
     finite = eeg_uv[:, np.isfinite(eeg_uv).any(axis=0)]
     if not finite.size:

@@ -23,7 +23,7 @@ class Backoff:
         self._reason = ""
 
     def check(self) -> None:
-        """Before an attempt. If it is too early, this raises the last failure again."""
+        """Call this before an attempt. If it is too early, the last failure is raised again."""
         now = self._clock()
         if self._connected_at is not None and now - self._connected_at >= _LASTING_S:
             self._session_wait_s = 0.0
@@ -32,7 +32,7 @@ class Backoff:
             raise UserError(self._reason)
 
     def note_session(self) -> None:
-        """A session is being asked for, which may cost one of the licence's."""
+        """Note a request for a session, which may use up one from the licence."""
         self._not_before = self._clock() + self._session_wait_s
         self._session_wait_s = _doubled(self._session_wait_s, _LONGEST_AFTER_SESSION_S)
 

@@ -42,7 +42,7 @@ def load_mappings(text: str) -> dict[str, str]:
 
 
 def reported_mappings(headset: Mapping[str, Any]) -> dict[str, str]:
-    """Those with which a Flex is connected, if Cortex tells."""
+    """The mappings of a connected Flex, if Cortex reports them."""
     found = headset.get("flexMappings") or headset.get("flexMapping") or {}
     return dict(found.get("mappings", found))
 

@@ -24,7 +24,7 @@ class Wanted:
 
 
 def connect_headset(link: CortexLink, wanted: Wanted, pause: Callable[[str], None]) -> Headset:
-    """`pause` waits a moment, or raises its argument when the time is up."""
+    """Find and connect the headset. `pause` waits briefly, or raises its argument on timeout."""
     next_scan = next_request = 0.0
     may_rewire = bool(wanted.mappings)
     while True:
@@ -56,7 +56,7 @@ def connect_headset(link: CortexLink, wanted: Wanted, pause: Callable[[str], Non
 
 
 def _checked(link: CortexLink, headset: Headset, wanted: Wanted) -> Headset:
-    """Only a Flex takes mappings, and it needs them. One that is connected comes with its own."""
+    """Check the mappings. Only a Flex takes them, and one that is already connected has its own."""
     if not flex.is_flex(headset["id"]):
         if wanted.mappings:
             raise UserError(f"{headset['id']} is no Flex. Leave out the option mappings.")

@@ -42,7 +42,7 @@ class RefusalError(UserError):
 
 
 class CortexLink:
-    """`secrets` are cut out of whatever Cortex says."""
+    """A connection to Cortex. `secrets` are removed from its error messages."""
 
     def __init__(self, url: str, ca_file: Path | None, secrets: list[str]) -> None:
         self.secrets = secrets
@@ -83,7 +83,7 @@ class CortexLink:
         return self._unasked.popleft() if self._unasked else self._next(timeout_s)
 
     def forget_warnings(self) -> None:
-        """Those that came during the set-up may be about an earlier session."""
+        """Discard the warnings from the set-up, which may be about an earlier session."""
         self._unasked = deque((each for each in self._unasked if "sid" in each), _MOST_QUEUED)
 
     def refusal(self, what: str, error: Any) -> RefusalError:

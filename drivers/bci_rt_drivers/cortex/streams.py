@@ -41,9 +41,9 @@ class CortexParser:
     def parse(
         self, messages: Iterable[Mapping[str, Any]]
     ) -> tuple[Block, IndexArray, list[Marker]]:
-        """The samples in Unix time, their counters, and markers.
+        """Return the samples in Unix time, their counters, and the markers.
 
-        A sample that Cortex made up, or that cannot be read, is left out; its counter shows it.
+        Interpolated and unreadable samples are dropped, so the counter shows them as lost.
         """
         rows, times, counters, markers = [], [], [], []
         for message in messages:

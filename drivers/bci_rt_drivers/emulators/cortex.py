@@ -55,7 +55,7 @@ class CortexEmulator(PacedEmulator):
         return f"emotiv?url=wss://127.0.0.1:{self._port}&{as_query(files)}&origin=simulated"
 
     def interpolate(self, n_samples: int) -> None:
-        """Flag the next samples as made up."""
+        """Flag the next samples as interpolated."""
         with self.lock:
             self._n_to_interpolate += n_samples
 

@@ -1,4 +1,4 @@
-"""What the emulators share: a device's clock, its wearer, and the faults."""
+"""Shared by all emulators: the device's clock, the source of its signal, and the faults."""
 
 import math
 import random
@@ -28,10 +28,10 @@ _TICK_S = 0.008
 
 @dataclass(frozen=True)
 class Habits:
-    """What a device does wrong when nothing is broken. No sample is lost by any of it.
+    """The timing flaws of a device that is working normally. None of them loses a sample.
 
-    Its samples wait until `lump_s` of them have gathered, and each lump is then late by up to
-    `jitter_s`. Its clock runs fast by the share `clock_error`.
+    Samples are buffered until there are `lump_s` of them, and each lump is then delayed by up to
+    `jitter_s`. The clock runs fast by the fraction `clock_error`.
     """
 
     lump_s: float = 0.0
@@ -48,7 +48,7 @@ class PacedEmulator(ABC):
     default_cap: ClassVar[str]
     most_inputs: ClassVar[int]
     stock_habits: ClassVar[Habits] = Habits()
-    """Those of the device as it comes out of the box. `take_up_habits` turns them on."""
+    """The flaws of the device with its default settings. `take_up_habits` turns them on."""
 
     def __init__(self, file: RecordingLike | None, cap: str | None, seed: int = 0) -> None:
         self._cap = cap or self.default_cap
@@ -102,7 +102,7 @@ class PacedEmulator(ABC):
         return self._n_sampled / self.rate_hz if self.rate_hz else 0.0
 
     def take_up_habits(self) -> None:
-        """Behave as the stock device does, and not as one that has been set up with care."""
+        """Behave as the device does with its default settings."""
         with self.lock:
             old_hz, self.habits = self._true_rate_hz, self.stock_habits
             if self.rate_hz:
@@ -123,7 +123,7 @@ class PacedEmulator(ABC):
         self._stalled_until = lsl_clock() + duration_s
 
     def unplug(self, duration_s: float) -> None:
-        """Vanish for a while."""
+        """Disconnect the device for this long."""
         self._unplugged_until = lsl_clock() + duration_s
 
     def see(self, label: str) -> None:
@@ -148,7 +148,7 @@ class PacedEmulator(ABC):
         return self.rate_hz * (1 + self.habits.clock_error)
 
     def _begin(self, rate_hz: float) -> None:
-        """Start the clock. At the same rate it runs on, as the wearer does through any break."""
+        """Start the clock. If the rate is unchanged, it keeps running through the break."""
         with self.lock:
             if rate_hz != self.rate_hz:
                 self.wearer(rate_hz)
@@ -160,7 +160,7 @@ class PacedEmulator(ABC):
 
     @abstractmethod
     def _open(self, stack: ExitStack) -> None:
-        """Appear, and leave on the stack whatever has to be undone at the end."""
+        """Make the device available, and put its clean-up on the stack."""
 
     @abstractmethod
     def _send(self, numbers: IndexArray, samples: FloatArray, events: Sequence[Marker]) -> None:

@@ -62,7 +62,7 @@ class GusbampEmulator(PacedEmulator):
             reader.close()
 
     def _set_plugged(self, is_plugged: bool) -> None:
-        # Without its amplifier the service stays up, and just has no samples.
+        # The service keeps running without its amplifier, but has no samples.
         if self._reader is not None:
             self._idle_readers.append(self._reader)
             self._reader = None

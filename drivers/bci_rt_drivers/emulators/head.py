@@ -15,7 +15,7 @@ _NEARNESS_TO_EYES = {"Fp": 1.0, "AF": 0.8, "F7": 0.4, "F8": 0.4, "F3": 0.3, "F4"
 class Head:
     """Times are seconds of signal. The gyroscope has an offset that drifts, as real ones do.
 
-    If the recording has a gyroscope of its own, that is played round and round instead.
+    If the recording has its own gyroscope channels, those are played in a loop instead.
     """
 
     def __init__(self, names: Sequence[str], recording: Recording | None) -> None:

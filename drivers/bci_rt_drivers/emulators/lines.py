@@ -11,7 +11,7 @@ _MOST_BYTES = 256
 
 
 class Line(Protocol):
-    """Nothing here waits or fails. A line that nobody reads overflows, as a real one does."""
+    """A serial line whose methods never block or fail. If nobody reads it, it overflows."""
 
     port: str
     """What the driver opens. It stays the same when the board is plugged in again."""
@@ -42,7 +42,7 @@ class SocketLine:
 
     def read(self) -> bytes:
         data = b""
-        # To the end, so that a program that has just left does not keep the next one out.
+        # Read to the end, so that a program that has just disconnected does not block the next.
         while more := self._receive():
             data += more
         with suppress(OSError):

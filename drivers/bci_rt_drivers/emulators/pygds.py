@@ -1,8 +1,7 @@
-"""A stand-in for the part of g.tec's pygds that the driver uses, with its traps.
+"""A stand-in for the part of g.tec's pygds that the driver uses, including its pitfalls.
 
-It starts with an earlier user's settings, takes a misspelt attribute in silence, hands out the same
-two buffers in turn, polls without sleeping, and hangs when its callback raises or its reading
-fails.
+It starts with an earlier user's settings, silently accepts a misspelt attribute, reuses two buffers
+in turn, and polls without sleeping. It hangs if its callback raises or a read fails.
 """
 
 import json
@@ -97,7 +96,7 @@ class _Device:
         ]
 
     def SetConfiguration(self) -> None:
-        """Inputs that the amplifier lacks are switched off, in silence."""
+        """Silently switch off the inputs that the amplifier lacks."""
         for config in self.Configs:
             for channel in config.Channels[self._n_inputs :]:
                 channel.Acquire = False
@@ -147,7 +146,7 @@ class _Device:
     def _fill(
         self, empty: "queue.Queue[Scans | None]", filled: "queue.Queue[Scans | None]"
     ) -> None:
-        """The worker. It tells of a timeout with None, and of a failure not at all."""
+        """The worker thread. It reports a timeout as None, and does not report a failure."""
         with suppress(GDSError, OSError), _asking(self._port, {"start": self._sent}) as (_, link):
             link.setblocking(False)
             while (buffer := empty.get()) is not None:
@@ -157,7 +156,7 @@ class _Device:
                 filled.put(buffer)
 
     def _poll(self, link: socket.socket, rest: memoryview) -> bool:
-        """It never sleeps. Like a call through cffi, each try briefly frees the interpreter."""
+        """Poll without sleeping. Like a call through cffi, each try briefly releases the GIL."""
         heard_at = time.monotonic()
         while rest:
             try:

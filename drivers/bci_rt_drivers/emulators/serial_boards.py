@@ -11,7 +11,7 @@ from bci_rt.stream.types import FloatArray, IndexArray, Marker
 from bci_rt_drivers.emulators import lines
 from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 
-# The boards' facts are stated here again, so that a slip in a driver is not shared by its test.
+# The boards' constants are repeated here, so that a driver and its test cannot share a mistake.
 _CYTON_GAINS = {"0": 1, "1": 2, "2": 4, "3": 6, "4": 8, "5": 12, "6": 24}
 _CYTON_BANNER = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\nFirmware: v3.1.2\n$$$"
 _ONE_G = 8000
@@ -78,7 +78,7 @@ class _SerialEmulator(PacedEmulator):
             self._obey(character)
 
     def _obey(self, character: str) -> None:
-        """Not every board listens."""
+        """Handle a command character. Boards that take no commands ignore it."""
 
     def _write(self, data: bytes) -> None:
         self._line.write(data)
@@ -133,7 +133,7 @@ class CytonEmulator(_SerialEmulator):
 
 class P2Emulator(_SerialEmulator):
     most_inputs = 8
-    # Behind an FTDI adapter it is fast enough for the same wait as the Cyton's.
+    # This board sends fast enough for an FTDI adapter to buffer it as it does the Cyton.
     stock_habits = Habits(lump_s=0.91, jitter_s=0.016, clock_error=-2e-4)
 
     @property

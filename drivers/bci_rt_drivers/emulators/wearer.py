@@ -1,4 +1,4 @@
-"""Who wears an emulated cap: a recording, played round and round, or the simulated person."""
+"""The signal of an emulated cap: a looped recording, or the simulated subject."""
 
 import logging
 from collections import deque

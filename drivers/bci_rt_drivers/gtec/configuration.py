@@ -21,7 +21,7 @@ _NO_FILTER = -1
 class GusbampOptions(DeviceOptions):
     rate_hz: int = Field(default=256, gt=0)
     channels: tuple[int, ...] | None = None
-    """The inputs to acquire, such as 1-8,12. They count on through further amplifiers."""
+    """The inputs to acquire, such as 1-8,12. The numbering continues across amplifiers."""
     bandpass_hz: tuple[float, float] | None = None
     notch_hz: float | None = Field(default=None, gt=0)
     common_ground: str = _GROUPS

@@ -23,7 +23,7 @@ COUNTER_MODULUS = 1_000_000
 _GUSBAMP = 1
 _RAIL_UV = 250_000.0
 _OPEN_S = 20.0
-# After a loss, one process tries for this long, since starting one for each attempt is slow.
+# After a disconnection, one process retries for this long, since starting a process is slow.
 _REOPEN_S = 2.0
 _IMPEDANCE_S = 60.0
 _STOP_S = 1.0
@@ -56,7 +56,7 @@ def pygds_for(options: GusbampOptions) -> Any:
 
 
 def parse_scans(scans: NDArray[np.float32], columns: Columns, arrival: float) -> Packets:
-    """A copy, because pygds fills the same two buffers again and again."""
+    """Copy the scans, because pygds reuses the same two buffers."""
     table = scans.astype(np.float64)
     counters = None if columns.counter is None else table[:, columns.counter].astype(np.int64)
     triggers = None if columns.trigger is None else table[:, columns.trigger, np.newaxis]
@@ -73,7 +73,7 @@ class Gusbamp:
         self._device, self._columns = watched(
             "open the amplifier", lambda: _open(pygds, serials, options), _OPEN_S
         )
-        # After a loss, "the first that is free" has to be this one again.
+        # A reconnection must open this same amplifier, and not just the first free one.
         serials[:] = self._device.Name.split(",")
         limits = (-_RAIL_UV, _RAIL_UV)
         channels = (Channel(unlabelled(number), limits=limits) for number in self._columns.inputs)

@@ -1,4 +1,4 @@
-"""Finding g.tec's pygds, and calling it without being hung by it."""
+"""Finding g.tec's pygds, and calling it with a timeout."""
 
 import importlib
 import io
@@ -18,7 +18,7 @@ _WHERE_FROM = "It comes from g.tec, with g.NEEDaccess for Windows"
 
 def load_pygds() -> Any:
     try:
-        # It prints its complaints, and standard output belongs to a command's result.
+        # pygds prints its errors, but standard output is reserved for a command's result.
         with redirect_stdout(io.StringIO()) as printed:
             pygds = importlib.import_module("pygds")
     except (ImportError, OSError) as error:
@@ -41,12 +41,12 @@ def load_pygds() -> Any:
 
 
 def is_pygds_replaced() -> bool:
-    """Whether this program has put an object of its own there, which no child could import."""
+    """Whether this process has replaced pygds with an object that a child could not import."""
     return "pygds" in sys.modules and getattr(sys.modules["pygds"], "__spec__", None) is None
 
 
 def watched(what: str, call: Callable[[], Result], timeout_s: float) -> Result:
-    """Call pygds on a thread that can be left behind, and turn its failures into `UserError`."""
+    """Call pygds in a thread that can be abandoned, and turn its failures into `UserError`."""
     outcome: Future[Result] = Future()
 
     def run() -> None:

@@ -20,7 +20,7 @@ IMPEDANCE, STREAM = "impedance", "stream"
 
 _CHILD = "bci_rt_drivers.gtec.acquisition"
 _WHAT = "the process that runs pygds"
-# Longer than the child waits for pygds, so that the reason comes from there.
+# This is longer than the child's own timeout, so that the child reports the reason first.
 _ANSWER_S = 90.0
 
 

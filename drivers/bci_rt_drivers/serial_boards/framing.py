@@ -14,9 +14,9 @@ PacketArray = NDArray[np.uint8]
 
 @dataclass(frozen=True)
 class Layout:
-    """`pattern` matches one well-formed packet, and `counter` reads that of the one at an offset.
+    """`pattern` matches one well-formed packet. `counter` reads a packet's counter at an offset.
 
-    With `has_footer`, the last byte names the kind of packet and seldom changes.
+    With `has_footer`, the last byte gives the kind of packet and seldom changes.
     """
 
     size: int
@@ -27,10 +27,10 @@ class Layout:
 
 
 class Framer:
-    """Header bytes also occur in data and in noise, so a well-formed packet proves little.
+    """Splits bytes into packets. Data and noise can look like a well-formed packet too.
 
-    One that carries the expected counter is taken at once. Any other must be vouched for by the
-    packet after it, which delays it by one sample.
+    A packet with the expected counter is accepted at once. Any other must be confirmed by the next
+    packet, which delays it by one sample.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -69,7 +69,7 @@ class Framer:
         return np.frombuffer(b"".join(packets), np.uint8).reshape(-1, size), np.array(counters)
 
     def _judge(self, buffer: bytes, start: int, counter: int) -> bool | None:
-        """Whether a packet is real, or None if that takes more bytes."""
+        """Whether a packet is real, or None if more bytes are needed to tell."""
         layout = self._layout
         end = start + layout.size
         following = layout.pattern.match(buffer, end)

@@ -53,7 +53,7 @@ def layout_of(protocol: PacketFormat, n_channels: int) -> Layout:
 
 
 def recognise(data: bytes, allowed: str = "auto") -> tuple[PacketFormat, int] | None:
-    """The protocol and number of channels under which some packets in a row count upwards."""
+    """Find the protocol and channel count that give several packets with consecutive counters."""
     candidates: list[tuple[PacketFormat, int]] = [("p2", n) for n in range(1, _MOST_CHANNELS + 1)]
     candidates += [("p3", n) for n in range(2, _MOST_CHANNELS + 1, 2)]
     for protocol, n_channels in candidates:
@@ -113,7 +113,8 @@ class OpenEeg:
 
     def receive(self, timeout_s: float) -> Packets | None:
         if not self._has_started:
-            # The board never stops, and what has piled up since the opening is of unknown age.
+            # The board never stops sending, and the bytes buffered since opening are of unknown
+            # age.
             self._has_started = True
             self._port.discard()
         return self._parser.parse(self._port.read(wait=timeout_s > 0))

@@ -23,7 +23,7 @@ _WRITE_TIMEOUT_S = 1.0
 _WINDOWS_BUFFER_BYTES = 1 << 20
 _BUSY = "it is in use. Close the other program that is using it, such as the board's own."
 _SILENT = "its device does not answer. Switch it on, or unplug it and plug it in again."
-# By Windows' number of the error, which pyserial gives only inside a text in the user's language.
+# Keyed by Windows' error number, which pyserial gives only inside a translated message.
 _WINDOWS_NUMBER = re.compile(r"None, (\d+)\)$")
 _WINDOWS_ABSENT = (2, 3, 123)
 _WINDOWS_REASONS = {5: _BUSY, 32: _BUSY, 170: _BUSY} | dict.fromkeys((31, 121, 433, 1167), _SILENT)
@@ -48,14 +48,14 @@ def require_port(driver: str, argument: str, usb_id: tuple[int, int] | None = No
 
 
 class Port:
-    """Its methods raise `OSError` once the cable is out."""
+    """An open serial port. Its methods raise `OSError` once the cable is unplugged."""
 
     def __init__(self, path: str, baud: int) -> None:
         is_socket = path.casefold().startswith(SCHEME)
         self._line = SocketLine(path, _READ_TIMEOUT_S) if is_socket else _SerialLine(path, baud)
 
     def read(self, wait: bool = True) -> bytes:
-        """All that has arrived. With `wait`, it gives the first byte up to 20 ms to come."""
+        """Return all bytes that have arrived. With `wait`, wait up to 20 ms for the first."""
         return self._line.read(wait)
 
     def discard(self) -> None:

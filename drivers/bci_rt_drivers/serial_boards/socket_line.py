@@ -16,7 +16,7 @@ _MOST_BYTES = 1 << 16
 
 
 class _TurnedAwayError(UserError, OSError):
-    """A line that is busy can only say so by hanging up."""
+    """The other end closed the connection, which is its only way to say that it is busy."""
 
 
 class SocketLine:

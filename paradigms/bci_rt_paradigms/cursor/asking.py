@@ -10,7 +10,7 @@ from bci_rt_paradigms.cursor.settings import VECTORS, CursorSettings, Direction
 from bci_rt_paradigms.menu.option import Option
 from bci_rt_paradigms.menu.question import Question
 
-# An error potential needs this long, and may take the step back before the next question.
+# Time to detect an error potential, which may undo the step before the next question.
 _AFTER_STEP_S = 1.5
 
 
@@ -27,7 +27,7 @@ class StepAsker:
             self._question.take(choice, now)
 
     def advance(self, needed: Direction, now: float) -> Direction | None:
-        """Gives a direction once it has been chosen. What is `needed` only goes into a marker."""
+        """Return a direction once it has been chosen. `needed` is used only for a marker."""
         if self._question is None and now >= self._due:
             self._n_asked += 1
             options = [

@@ -20,19 +20,19 @@ class CursorSettings(ParadigmSettings, ControllerSettings, AskingSettings):
         default={"left": "left", "right": "right", "tongue": "up", "feet": "down"}
     )
     steps: int = Field(default=4, ge=1, le=50)
-    """From the middle to a target."""
+    """The number of steps from the centre to a target."""
     continuous: bool = False
     speed: float = Field(default=1.5, gt=0, le=100)
-    """Steps a second that a sure decision glides."""
+    """The speed of a continuous cursor at full confidence, in steps per second."""
     timeout_s: Seconds = 30.0
-    """For each target. With choices, it is for each step and each direction."""
+    """The time allowed for a target. With choices, it is multiplied by steps and directions."""
     pause_s: Seconds = 3.0
     undo: bool | None = None
-    """Whether an error potential takes a step back. Without a value: unless steps are labelled."""
+    """Whether an error potential undoes a step. By default it does, unless steps are labelled."""
     errors: Share = 0.0
     """The share of steps that are reversed on purpose. Each step's marker is then labelled."""
     auto_s: float | None = Field(default=None, ge=0.05)
-    """The cursor steps by itself this often, and the person only watches. Steps are labelled."""
+    """The cursor steps by itself this often while the subject watches. Steps are labelled."""
     pointer: bool = False
     steering: Annotated[Literal["commands", "choices"], BeforeValidator(folded)] = "commands"
     """With choices, the directions are offered in turn, and each answer is a step."""

@@ -20,7 +20,7 @@ from bci_rt_paradigms.cursor.settings import VECTORS, CursorSettings, Direction
 _SPARE_STEPS = 2
 _TARGET_RADIUS, _TRAIL_STEP = 0.5, 0.2
 _CUE_EVERY_S = 4.0
-# A command this soon after a target appears was earned before it.
+# A command this soon after a target appears comes from earlier imagery, so it is ignored.
 _REACTION_S = 0.5
 _TIMEOUT_S, _MAX_AGE_S, _UNDO_WITHIN_S = 0.25, 1.0, 3.0
 _NOTICE_S = 1.0
@@ -29,7 +29,7 @@ _LONGEST_GLIDE_S = 0.1
 
 @dataclass
 class Attempt:
-    """`steps` are those that could still be undone: how far each went, and if it was wrong."""
+    """One trial. `steps` holds each step that can still be undone, and whether it was wrong."""
 
     target: complex
     began: float
@@ -158,14 +158,14 @@ class CursorTask(Paradigm[complex]):
         return abs(self._attempt.target - self._attempt.place) <= _TARGET_RADIUS
 
     def _wanted(self) -> Direction:
-        """One direction is kept for as long as it still helps."""
+        """The direction to cue. The current one is kept while it still leads to the target."""
         way, cued = self._attempt.target - self._attempt.place, self._cued[0]
         if cued is not None and (way / VECTORS[cued]).real > _TARGET_RADIUS / 2:
             return cued
         return max(self._settings.directions, key=lambda each: (way / VECTORS[each]).real)
 
     def _cue(self, now: float) -> None:
-        """The marker of the class that is needed, so that a recording can be trained on."""
+        """Send a marker for the class that is needed, so that the recording can train a model."""
         wanted, (cued, cued_at) = self._wanted(), self._cued
         if wanted != cued or now - cued_at >= _CUE_EVERY_S:
             name = next(name for name, each in self._settings.map.items() if each == wanted)
@@ -227,7 +227,7 @@ class CursorTask(Paradigm[complex]):
         self._move(pull * self._settings.speed * duration_s)
 
     def _move(self, vector: complex) -> complex:
-        """Gives how far it went, which at the edge is less."""
+        """Move the cursor and return the actual movement, which is shorter at the edge."""
         attempt, edge = self._attempt, self._settings.steps + _SPARE_STEPS
         wanted = attempt.place + vector
         reached = complex(*(min(max(part, -edge), edge) for part in (wanted.real, wanted.imag)))

@@ -1,4 +1,4 @@
-"""Without a map: it follows the free way, and asks at each junction."""
+"""Driving without a map: the chair follows open space, and asks at each junction."""
 
 import cmath
 import math
@@ -23,10 +23,10 @@ _AHEAD, _LEFT, _RIGHT, _ROUND, _BACK = "straight on", "left", "right", "turn rou
 _ANGLES_RAD = {_AHEAD: 0.0, _LEFT: math.pi / 2, _RIGHT: -math.pi / 2, _ROUND: math.pi, _BACK: 0.0}
 _FAN_RAD = np.radians(np.arange(-30, 31, 1.5))
 _ALONG_M = np.arange(-0.6, 1.2, 0.02)
-# Lanes this much wider count too, which keeps it off the walls.
+# Lanes that are this much wider are scored too, which keeps the chair away from walls.
 _WIDER_M = 0.0, 0.04, 0.12, 0.3
 _SIGHT_M, _STRAY_COST = 3.0, 2.5
-# A way reaches this far beyond the circle in which the chair turns.
+# To count as open, a direction must be clear this far beyond the chair's turning circle.
 _WAY_M = 1.05
 _INTO_OPENING_M, _SAME_JUNCTION_M, _BACK_M, _THERE_M = 0.3, 0.3, 0.6, 0.02
 _SHUFFLE_SPEEDS, _SHUFFLE_S, _MOST_SHUFFLES = (-0.1, 0.1), 0.8, 4
@@ -34,7 +34,7 @@ _ALIGNED_RAD, _SPARE_M, _MOST_BENDS = 0.04, 0.03, 2
 
 
 class Explorer(Pilot):
-    """Its destinations are directions. `_course_rad` is the way that it has been sent."""
+    """A pilot whose destinations are directions. `_course_rad` is the chosen heading."""
 
     def __init__(self, settings: ChairSettings) -> None:
         super().__init__((_AHEAD, _LEFT, _RIGHT, _ROUND))
@@ -57,7 +57,7 @@ class Explorer(Pilot):
         s, points = self._settings, _near(passage)
         self._heading_rad += math.remainder(pose.heading_rad - self._heading_rad, math.tau)
         if self._wish == _ROUND and not self._way_round(points) and passage.watches(-1):
-            # It backs out the way it came, until there is room to turn.
+            # Reverse until there is room to turn.
             self._has_backed_out = True
             return -s.nudge_speed, 0.0
         if self._wish is not None:
@@ -93,7 +93,7 @@ class Explorer(Pilot):
     def _turn(
         self, angle_rad: float, now: float, points: np.ndarray, barring: Passage | None
     ) -> Velocity:
-        """If a corner is in the way, it rolls a little to where the turn has more room."""
+        """Turn on the spot. If a corner is blocked, first roll a little to make room."""
         if barring is not None and now >= self._shuffle[1] and self._n_shuffles < _MOST_SHUFFLES:
             speeds = [each for each in _SHUFFLE_SPEEDS if barring.share(each, 0.0) == 1]
             rooms = [(self._room_m(points - each * _SHUFFLE_S, angle_rad), each) for each in speeds]
@@ -117,7 +117,7 @@ class Explorer(Pilot):
         return next(sides, 0)
 
     def _room_m(self, points: np.ndarray, angle_rad: float) -> float:
-        """The least room around the rim while it turns on the spot."""
+        """The smallest clearance around the chair during a turn on the spot."""
         turned = np.exp(-1j * np.linspace(0, angle_rad, 60))[:, np.newaxis]
         near = points[np.abs(points) < self._circle_m + _SPARE_M]
         return float(self._footprint.gap_m(near * turned).min(initial=math.inf))

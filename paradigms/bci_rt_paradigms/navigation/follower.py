@@ -20,7 +20,10 @@ _LOOK_M = 2.2
 
 @dataclass(frozen=True)
 class _Leg:
-    """From the route's pose `first` to `last`. `sign` is -1 backwards. A `bend` needs no stop."""
+    """A straight run from pose `first` to pose `last`. `sign` is -1 in reverse.
+
+    `bend_rad` is the turn into this leg, or None if the chair must stop to make that turn.
+    """
 
     first: int
     last: int
@@ -47,14 +50,14 @@ class Follower:
         return np.append(self.route.places[self._along_m >= self._done_m], self.route.rest)
 
     def free_m(self, things: np.ndarray, margin_m: float) -> float:
-        """How far it can follow the route before it comes this near to one of these."""
+        """How far the chair can follow the route before it is within `margin_m` of an obstacle."""
         route, ahead_m = self.route, self._along_m - self._done_m
         soon = np.flatnonzero((ahead_m >= 0) & (ahead_m < _LOOK_M))
         if not len(things) or not len(soon):
             return math.inf
         turned = np.exp(-1j * route.headings_rad[soon, np.newaxis])
         gaps_m = self._footprint.gap_m((things - route.places[soon, np.newaxis]) * turned)
-        # The route may have had to start nearer than that.
+        # The route may have started closer to an obstacle than the margin.
         is_barred = gaps_m.min(axis=1) < np.minimum(margin_m, route.gaps_m[soon] - margin_m / 2)
         return float(ahead_m[soon[is_barred.argmax()]]) if is_barred.any() else math.inf
 

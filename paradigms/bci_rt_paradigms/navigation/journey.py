@@ -1,4 +1,7 @@
-"""What an armed chair does when it is steered by choices. It is made anew at each arming."""
+"""The behaviour of an armed chair that drives to destinations.
+
+Each arming makes a new `Journey`.
+"""
 
 import math
 from collections import Counter
@@ -24,9 +27,9 @@ from bci_rt_paradigms.wheelchair.motion import Motion, towards
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 
 _STANDING_M_S, _STANDING_RAD_S = 0.06, 0.15
-# It asks if it has got nowhere new for this long, and in any case after the longest time.
+# The chair asks the rider if it makes no progress for `_NOWHERE_S`, or drives for `_LONGEST_S`.
 _NOWHERE_M, _NOWHERE_S, _LONGEST_S = 0.5, 40.0, 600.0
-# A pose that stays the same while the chair should have moved this far is not being measured.
+# If the pose does not change while the chair should have moved this far, it is frozen.
 _UNFELT_M, _UNFELT_RAD = 0.5, 1.0
 
 
@@ -35,7 +38,7 @@ def ignored(goal: Goal, why: str) -> str:
 
 
 class Journey:
-    """It speaks through `client`, adds to `counts`, and obeys nothing stamped before `since`."""
+    """Reports through `client`, updates `counts`, and ignores messages from before `since`."""
 
     def __init__(
         self,
@@ -68,7 +71,7 @@ class Journey:
         )
 
     def take(self, message: Message, is_sure: bool, now: float) -> str | None:
-        """Gives the reason, if it is a stop. No command steers."""
+        """Handle a message, and return a reason if the chair must stop. Commands never steer."""
         s = self._settings
         if isinstance(message, Goal):
             self._take_goal(message, now)
@@ -95,7 +98,7 @@ class Journey:
         self._pilot.end(now)
 
     def step(self, now: float, readings: list[Ranges] | None) -> str | None:
-        """One Twist later. Gives the reason, if it must be stopped."""
+        """Advance by one Twist period, and return a reason if the chair must stop."""
         pose, passage, motion = self._navigator.pose, self._navigator.passage, self.motion
         is_under_way = self.state == "moving" and now >= self._set_off_at
         if pose is None or not (is_under_way or motion.speed or motion.turn):
@@ -111,7 +114,7 @@ class Journey:
         return self._unfelt_motion(pose)
 
     def _is_meant(self, message: Command | Erd, now: float) -> bool:
-        """Offers make the rider imagine movements. So imagery counts only on the way."""
+        """Imagery counts only during a journey, because at other times it answers the menu."""
         is_rolling = bool(self.motion.speed or self.motion.turn)
         is_on_the_way = is_rolling or (self.state == "moving" and now >= self._set_off_at)
         return is_on_the_way and message.time > self._since and is_fresh(message.time, now, 1.0)
@@ -155,7 +158,7 @@ class Journey:
             self.destination = None
 
     def _drive(self, speed: float, turn: float) -> None:
-        """Whatever the pilot, all goes through the same limits."""
+        """Apply the speed and obstacle limits, which are the same for every pilot."""
         s, motion, passage = self._settings, self.motion, self._navigator.passage
         most = min(s.journey_speed if speed > 0 else s.nudge_speed, s.max_speed)
         excess = max(

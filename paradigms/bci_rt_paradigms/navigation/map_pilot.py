@@ -1,4 +1,4 @@
-"""To a destination on a plan, and round whatever the plan lacks."""
+"""Driving to a destination on a floor plan, and around obstacles that the plan does not show."""
 
 import cmath
 import math
@@ -25,15 +25,15 @@ from bci_rt_paradigms.wheelchair.messages import Pose
 from bci_rt_paradigms.wheelchair.passage import Passage
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 
-# An echo that is farther than this from everything on the plan is from something else.
+# An echo that is farther than this from everything on the plan is an unmapped obstacle.
 _UNMAPPED_M = 0.05
 # A route leaves this much more room than the obstacle limit asks for.
 _SLACK_M = 0.03
 _SIGHT_M, _KEEP_OFF_M, _CAREFUL_SPEED = 3.5, 0.3, 0.15
 _LOOK_EVERY_S, _SEARCH_EVERY_S = 0.2, 1.5
-# What was in the same place so many looks ago is worth a way round. The rest is walking by.
+# Plan a detour only around obstacles that stay put for this many looks. Others are passers-by.
 _STILL_LOOKS, _SAME_PLACE_M = 4, 0.08
-# Wedged, it first moves clear in one of these ways, since a route starts on a grid.
+# A wedged chair first moves clear at one of these velocities, since routes start on a grid.
 _CLEARING: tuple[Velocity, ...] = tuple(
     (speed, turn) for speed in (-0.12, 0.0, 0.12) for turn in (0.0, -0.2, 0.2)
 )
@@ -140,7 +140,7 @@ class MapPilot(Pilot):
         return np.asarray(seen[moved_m < _SAME_PLACE_M])
 
     def _start_search(self, now: float, passage: Passage, is_barred: bool) -> None:
-        """It remembers what made it turn away, until it sees that the place is free."""
+        """Start a search. Earlier obstacles are remembered until the sensors see them gone."""
         place, heading_rad = self._where
         is_gone = passage.sees_past((self._things - place) * cmath.rect(1, -heading_rad))
         is_far = np.abs(self._things - place) > 3 * _SIGHT_M
@@ -150,7 +150,7 @@ class MapPilot(Pilot):
         self._search_due, self._n_searches = now + _SEARCH_EVERY_S, self._n_searches + 1
 
     def _searching(self, may_reverse: bool) -> Generator[None, None, Route | None]:
-        """If no way is free at the start, it goes and looks. The way may have cleared by then."""
+        """Find a route. If all are blocked at the start, set off anyway, as one may clear."""
         search, things = self._planner.search, self._things
         route = yield from search(lambda: self._where, self._goal, things, may_reverse)
         if route is None and self._follower is None and len(things):

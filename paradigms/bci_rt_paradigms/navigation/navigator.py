@@ -20,7 +20,7 @@ _REMEMBERED = 1024
 
 
 class Navigator:
-    """`name` sets its questions apart from those of any other run of the controller."""
+    """`name` makes the ids of its questions unique to this run of the controller."""
 
     def __init__(self, settings: ChairSettings, name: str) -> None:
         self.plan = None if settings.plan_name == NO_PLAN else load_plan(settings.plan_name)
@@ -55,7 +55,7 @@ class Navigator:
             self.pose = pose
 
     def lapse(self, now: float) -> str | None:
-        """Why nothing may move, if so."""
+        """The reason why the chair may not move, or None."""
         if self.pose is None:
             return (
                 "the pose's `time` is old or on another clock" if self._is_pose_heard else "no pose"
@@ -63,7 +63,7 @@ class Navigator:
         return None if is_fresh(self.pose.time, now, _POSE_WITHIN_S) else "the pose is old"
 
     def fault_of(self, goal: Goal, now: float) -> str | None:
-        """Why this goal is void, if so. It is used up in any case, armed or not."""
+        """The reason to ignore this goal, or None. A goal counts only once, even if disarmed."""
         key = goal if goal.id is None else goal.id
         if key in self._goals:
             return "it is a repeat"
@@ -79,7 +79,7 @@ class Navigator:
 
 
 def _pilot(settings: ChairSettings, plan: Plan | None) -> Pilot:
-    """They are imported here since SciPy is slow to load, and free-running steering needs none."""
+    """Import the pilots here, since SciPy is slow to load and steering by commands needs none."""
     if plan is None:
         from bci_rt_paradigms.navigation.explorer import Explorer
 

@@ -63,12 +63,12 @@ class JourneyPicture:
         )
 
     def _echoes(self, pose: Pose, readings: Sequence[Ranges]) -> tuple[np.ndarray, np.ndarray]:
-        """Those that must stand in for walls, and those of things that the plan lacks."""
+        """Split the echoes into those drawn as walls and those of unmapped obstacles."""
         self._passage.update(readings)
         echoes, plan = self._passage.newest, self._navigator.plan
         echoes = echoes[np.abs(echoes) < _SHOWN_M][:: 1 + len(echoes) // _MOST_ECHOES]
         if pose.walker_m is not None:
-            # A simulated person is drawn as one.
+            # The simulated pedestrian is drawn as a figure, and not as echoes.
             echoes = echoes[np.abs(on_plan(echoes, pose) - complex(*pose.walker_m)) > _PERSON_M]
         if plan is None or not plan.has_map:
             return echoes, echoes[:0]

@@ -1,4 +1,4 @@
-"""The seam between a journey and whatever finds the way: a map, the free way, or a robot's own."""
+"""The interface between a journey and its pilot: a map, the explorer, or a navigation stack."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ GO_ON, GIVE_UP, STAY = "go on", "give up", "stay here"
 
 @dataclass(frozen=True)
 class Pause:
-    """The chair stands, and asks. Without `options`, it has arrived."""
+    """The chair stops and asks a question. If there are no `options`, it has arrived."""
 
     text: str = ""
     options: tuple[str, ...] = ()
@@ -27,7 +27,7 @@ HALTED = Pause("The chair has halted.", (GO_ON, GIVE_UP))
 
 
 class Pilot:
-    """It only proposes velocities. It `is_held` while it stands because something is in the way."""
+    """Proposes velocities. `is_held` is true while an obstacle keeps the chair standing."""
 
     def __init__(self, destinations: tuple[str, ...]) -> None:
         self.destinations, self.is_held = destinations, False
@@ -35,28 +35,28 @@ class Pilot:
 
     @property
     def way(self) -> np.ndarray:
-        """The places that it means to pass, as far as it knows them."""
+        """The planned path, as far as it is known."""
         return np.empty(0, complex)
 
     def begin(self, destination: str, pose: Pose, is_resumed: bool) -> None:
         raise NotImplementedError
 
     def steer(self, now: float, pose: Pose, passage: Passage, is_barred: bool) -> Velocity | Pause:
-        """`is_barred` if the obstacle limit has refused what it proposed last."""
+        """`is_barred` means that the obstacle limit refused the last proposed velocity."""
         raise NotImplementedError
 
     def end(self, now: float) -> None:
-        """Whether it has arrived or not."""
+        """End the journey, whether or not the chair has arrived."""
 
     def take(self, message: Message, now: float) -> None:
-        """What a robot's own navigation stack sends."""
+        """Handle a message from the robot's navigation stack."""
 
     def blocked(self, passage: Passage) -> Pause:
         return BLOCKED
 
 
 def approach_speed(left_m: float, settings: ChairSettings) -> float:
-    """From which it comes to rest gently within this distance."""
+    """The speed from which the chair can stop gently within this distance."""
     return min(math.sqrt(1.2 * settings.acceleration * max(left_m, 0.0)), 1.6 * left_m + 0.04)
 
 

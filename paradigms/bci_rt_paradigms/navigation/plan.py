@@ -10,7 +10,7 @@ import numpy as np
 from bci_rt.stream.types import BoolArray
 
 CELL_M = 0.025
-# Around the plan, so that a chair at its edge is still on the grid.
+# A border around the plan, so that a chair at its edge is still on the grid.
 _BORDER_M = 0.5
 
 Outline = tuple[complex, ...]
@@ -24,7 +24,7 @@ class Destination:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """A scanned map. `is_free` goes by x and then y, from the corner at `origin`."""
+    """A scanned map. `is_free` is indexed by x and then y, from the corner at `origin`."""
 
     is_free: BoolArray
     origin: complex
@@ -105,7 +105,7 @@ class Plan:
 
     @cached_property
     def clearance_m(self) -> np.ndarray:
-        """From each cell of the grid to the nearest thing on the plan."""
+        """The distance from each cell of the grid to the nearest obstacle on the plan."""
         size = self._grid[1]
         x, y = (np.arange(math.ceil(side / CELL_M)) for side in (size.real, size.imag))
         places = self.places_of(x[:, np.newaxis] + 1j * y)
@@ -135,7 +135,7 @@ class Plan:
 
 
 def distances_m(is_free: BoolArray) -> np.ndarray:
-    """From the middle of each cell to the side of the nearest that is not free."""
+    """The distance from the centre of each cell to the edge of the nearest occupied one."""
     from scipy.ndimage import distance_transform_edt
 
     return np.asarray((np.asarray(distance_transform_edt(is_free)) - 0.5) * CELL_M, np.float32)
@@ -147,7 +147,7 @@ def rectangle(left: float, bottom: float, right: float, top: float) -> Outline:
 
 
 def wall(start: complex, end: complex, thickness_m: float) -> Outline:
-    """It reaches half its thickness beyond each end, so that corners are closed."""
+    """A wall's outline. It extends half its thickness past each end, to close the corners."""
     half = thickness_m / 2 * ((end - start) / abs(end - start) if end != start else 1)
     outer, inner = half * (1 + 1j), half * (1 - 1j)
     return start - outer, end + inner, end + outer, start - inner

@@ -15,7 +15,7 @@ from bci_rt_paradigms.navigation.plan import Destination, Image, Plan, rectangle
 VERSION = 1
 FLAT, NO_PLAN = "flat", "none"
 _MOST_AREA_M2, _MOST_DESTINATIONS = 5000, 63
-# What map_server writes for a place that it has never seen. Its usual threshold calls that free.
+# map_server's value for an unexplored cell. Its default threshold would treat that as free.
 _UNSEEN_GREY = 205
 
 _Four = tuple[float, float, float, float]
@@ -45,7 +45,7 @@ class _PlanFile(Settings):
 
 
 def load_plan(name: str) -> Plan:
-    """`flat`, or a file."""
+    """Load the built-in plan `flat`, or a plan file."""
     return _flat() if name == FLAT else _read_plan(Path(name).expanduser())
 
 

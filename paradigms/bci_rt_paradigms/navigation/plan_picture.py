@@ -70,7 +70,7 @@ class PlanPicture:
         return tuple(self._filled(each, "amber") for each in outlines)
 
     def chair(self, pose: Pose, colour: str) -> Scene:
-        """With the simulation's walker, if there is one."""
+        """Draw the chair, and the simulated pedestrian if there is one."""
         if not self.shows(pose.place):
             return ()
         at, heading, half_m = self.point(pose.place), pose.heading_rad, self._footprint.width_m / 2

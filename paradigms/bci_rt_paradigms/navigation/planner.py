@@ -28,7 +28,7 @@ _BAND_M, _STAGE_M, _NEAR_ENOUGH_M, _ESCAPE_M = 0.7, 18.0, 0.5, 0.6
 _TURN_COST, _BACK_COST, _MISS_COST = 1.0, 6.0, 12.0
 _COMFORT_M, _TIGHT_COST = 0.35, 6.0
 _INSET_M, _TOO_THICK_M, _OFF_GRID_M, _SQUEEZE_COST = 0.1, 0.05, 0.04, 60.0
-# By heading. It may squeeze through only straight along the grid.
+# The extra margin for each heading. The chair may squeeze through only along the grid's axes.
 _ASKEW_M = np.where(_STEPS.real * _STEPS.imag == 0, 0.0, _TOO_THICK_M)
 
 
@@ -47,10 +47,10 @@ class Route:
 
 
 class Planner:
-    """A route keeps `margin_m` from everything, unless it starts nearer.
+    """Plans routes that keep `margin_m` from everything, unless the chair starts closer.
 
-    A scanned map has its walls too thick, so where there is no other way, a route may come nearer
-    to what is on the plan. The range sensors then decide whether the chair fits.
+    Walls in a scanned map are too thick, so a route may pass closer to them if there is no other
+    way. The range sensors then decide whether the chair fits.
     """
 
     def __init__(self, plan: Plan, footprint: Footprint, margin_m: float) -> None:
@@ -71,9 +71,9 @@ class Planner:
         things: np.ndarray,
         may_reverse: bool,
     ) -> Generator[None, None, Route | None]:
-        """It pauses often, so that the controller goes on. `where` gives the chair's newest pose.
+        """Search for a route, yielding often so that the controller keeps running.
 
-        `things` are places that are taken, though the plan has them free.
+        `where` gives the chair's latest pose. `things` are obstacles that the plan does not show.
         """
         grid, blocks = self._plan.clearance_m, self._mapped_blocks
         if len(things):
@@ -100,7 +100,7 @@ class Planner:
         is_start = np.abs(places - place)[:, np.newaxis] < _ESCAPE_M
         least_m = np.where(is_start, gaps_m[first, facing] - CELL_M / 2, np.inf)
         move_costs = self._costs(gaps_m, np.minimum(least_m, self._margin_m + _ASKEW_M))
-        # It will not stand exactly on the grid, so a tight turn counts as tighter than it is.
+        # The chair will not stand exactly on the grid, so allow extra room for turns.
         needed_m = np.minimum(least_m, self._margin_m + _TOO_THICK_M)
         turn_costs = self._costs(turn_gaps_m - _OFF_GRID_M, needed_m - _OFF_GRID_M)
         graph = _lattice(cells, move_costs, turn_costs, may_reverse)
@@ -175,7 +175,7 @@ class Planner:
         return np.asarray(_FINE * (x + left + 1j * (y + bottom)))
 
     def _gaps(self, grid: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By cell and heading: the room around the rim, and on the turn to the next heading."""
+        """For each cell and heading: the clearance there, and while turning to the next heading."""
         strides = np.array([grid.shape[1], 1])
         own = np.column_stack([cells.real, cells.imag]).astype(int) @ strides
 
@@ -236,7 +236,7 @@ def _lattice(
     turn_costs: np.ndarray,
     may_reverse: bool,
 ) -> "csr_array[np.float64]":
-    """From each cell and heading it can go ahead, go back, turn left and turn right."""
+    """The graph of moves: forward, back, left and right from each cell and heading."""
     count = len(_STEPS)
     nodes = np.arange(move_costs.size).reshape(move_costs.shape)
     ahead, back = (_neighbours(cells / _FINE, sign * _STEPS) for sign in (1, -1))
@@ -266,7 +266,7 @@ def _shortest(graph: "csr_array[np.float64]", first: int) -> tuple[np.ndarray, n
 
 
 def _miss_costs(places: np.ndarray, goal: Destination, grain_rad: float) -> np.ndarray:
-    """By cell and heading. If something stands on the destination, beside it will do."""
+    """The cost of ending at each cell and heading. A blocked destination can be missed a little."""
     misses_m = np.abs(places - goal.place)[:, np.newaxis]
     askew = np.zeros(len(_STEPS))
     if goal.heading_rad is not None:

@@ -77,7 +77,7 @@ class RiderView:
             middle, along = (start + end) / 2, end - start
             lit = 0.62 + 0.38 * abs(along.imag) / abs(along)
             shade = _shade(colour, lit * math.exp(-abs(middle) / _FOG_M))
-            # A little longer than it is, or a seam would show beside it.
+            # Draw it slightly too long, or a seam would show beside it.
             start, end = (
                 middle + sign * along * (0.5 + 0.006 * abs(middle) / abs(along)) for sign in (-1, 1)
             )
@@ -138,7 +138,7 @@ def _pieces(outlines: tuple[Outline, ...]) -> np.ndarray:
 
 
 def _lintels(walls: tuple[Outline, ...]) -> np.ndarray:
-    """Over each gap of a door's width between two walls that are in line."""
+    """The lintels over door-sized gaps between walls that are in line."""
     ends = [(each[n], each[n + 1]) for each in walls[:_MOST_WALLS] for n in (-1, 1)]
     lintels: list[tuple[complex, complex]] = []
     for (a, b), (c, d) in combinations(ends, 2):

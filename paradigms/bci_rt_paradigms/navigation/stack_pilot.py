@@ -1,4 +1,4 @@
-"""A robot's own navigation stack finds the way. It gets the goal, and its velocities come back."""
+"""A pilot that sends the goal to the robot's navigation stack, and passes on its velocities."""
 
 import cmath
 import math
@@ -41,7 +41,7 @@ class StackPilot(Pilot):
             self._twist = message
             self._moved_at = now if is_moving else self._moved_at
         elif is_moving and now - self._cancelled_at > _AGAIN_S / 2:
-            # The cancelling was lost, or the goal is that of a controller which has crashed.
+            # The cancellation was lost, or the goal is left over from a controller that crashed.
             self._cancel(now)
 
     def steer(self, now: float, pose: Pose, passage: Passage, is_barred: bool) -> Velocity | Pause:

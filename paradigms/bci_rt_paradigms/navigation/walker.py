@@ -6,7 +6,7 @@ from itertools import pairwise
 
 RADIUS_M = 0.22
 _SPEED = 0.8
-# From the chair's rim: where they think again, and the nearest that they go.
+# Distances from the chair's edge: where the pedestrian reconsiders, and the closest approach.
 _WARY_M, _NEAREST_M = 1.0, 0.25
 _STAY_S = 3.0, 15.0
 

@@ -48,7 +48,7 @@ class World:
         self.put()
 
     def put(self, *things: Outline) -> None:
-        """More things that the plan lacks."""
+        """Add obstacles that the plan does not show."""
         self.things += things
         self._edges = np.concatenate([self.plan.edges, edges_of(self.things)])
         self._surfaces = np.concatenate(
@@ -98,9 +98,12 @@ def _thing(middle: complex, play: complex, chance: random.Random) -> Outline:
 
 
 def _cast(edges: np.ndarray) -> np.ndarray:
-    """How far each beam from the origin goes. An edge is tried only with its own beams."""
+    """The range of each beam from the origin.
+
+    Each edge is tested only against beams that face it.
+    """
     spans = np.angle(edges[:, 1] * edges[:, 0].conj())
-    # One that is seen from its end hides nothing.
+    # An edge that is seen end-on blocks nothing.
     edges, spans = edges[np.abs(spans) > 1e-6], spans[np.abs(spans) > 1e-6]
     starts, ends = edges.T
     lowest = (np.angle(starts) + np.minimum(spans, 0)) / (2 * _BEAM_RAD)

@@ -31,16 +31,16 @@ _TARGET_RADIUS = 0.12
 
 class PointerSettings(ControllerSettings):
     desktop: bool = True
-    """Whether it takes the desktop's pointer. If not, it is a practice in the window."""
+    """Whether to move the desktop's pointer. If false, the subject practises in the window."""
     across: Axis = "x"
-    """The gyroscope's axis that moves it to the right."""
+    """The gyroscope axis that moves the pointer to the right."""
     up: Axis = "y"
     speed: float = Field(default=0.03, gt=0, le=100)
-    """Half screens a second, for each unit of the gyroscope."""
+    """Half screens per second for each gyroscope unit."""
     dead_zone: float = Field(default=6.0, gt=0)
-    """In the gyroscope's units."""
+    """Slower turns, in gyroscope units, are ignored."""
     blinks: int = Field(default=2, ge=2, le=5)
-    """Exactly so many in a row click."""
+    """The exact number of blinks in a row that makes a click."""
 
 
 class HeadPointer(Client):
@@ -160,7 +160,7 @@ class HeadPointer(Client):
             self._trail.append((motion.time, self.place))
 
     def _click(self, blink: Blink, now: float) -> None:
-        """It is deliberate if the pointer has rested on one spot since before the blinks."""
+        """Click only if the pointer has been at rest since before the blinks."""
         is_new, self._blinked_at = blink.time > self._blinked_at, blink.time
         since = blink.time - self._settings.blinks * _FLASH_S
         places = [place for time, place in self._trail if time >= since]

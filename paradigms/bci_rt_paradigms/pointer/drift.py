@@ -1,4 +1,4 @@
-"""Taking a gyroscope's offset away, as it drifts."""
+"""Removing a gyroscope's drifting offset."""
 
 from collections import deque
 from statistics import fmean
@@ -7,10 +7,10 @@ _STILL_S = 1.5
 
 
 class DriftRemover:
-    """No head turns at a steady rate for long, so a rate that stays steady is the offset.
+    """A head never turns at a steady rate for long, so a steady rate is taken as the offset.
 
-    Steady is within the dead zone of its own mean, but for a blink's nod or so. Rates are complex:
-    across, and up.
+    A rate is steady if it stays within the dead zone of its mean, apart from brief nods. Rates are
+    complex numbers: the real part is across, and the imaginary part is up.
     """
 
     def __init__(self, dead_zone: float) -> None:
@@ -19,7 +19,7 @@ class DriftRemover:
         self.offset: complex | None = None
 
     def take(self, time: float, rate: complex) -> complex:
-        """What is left of the rate beyond the offset and the dead zone."""
+        """Return the rate with the offset and the dead zone removed."""
         if self._recent and time - self._recent[-1][0] > _STILL_S / 2:
             self._recent.clear()
         self._recent.append((time, rate))

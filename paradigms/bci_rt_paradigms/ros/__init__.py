@@ -1,1 +1,1 @@
-"""What a real robot speaks: ROS messages as JSON, and a bridge to ROS 1."""
+"""Talking to a real robot: ROS messages as JSON, and a bridge to ROS 1."""

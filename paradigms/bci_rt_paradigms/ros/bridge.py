@@ -122,7 +122,7 @@ class Bridge:
         self._cancel.publish(GoalID())
 
     def _stand(self) -> None:
-        """The controller is silent, and it may be dead. Many bases would keep their last speed."""
+        """Stop the base when the controller goes silent. Many bases would keep their last speed."""
         self._drive(0.0, 0.0)
         if self._has_goal:
             self._cancel_goal()
@@ -134,7 +134,7 @@ class Bridge:
         time.sleep(2 * _TURN_S)
 
     def _check_sender(self, twist: Any) -> None:
-        """A navigation stack that has not been remapped drives the base past every safeguard."""
+        """Detect a navigation stack that was not remapped, and so bypasses every safeguard."""
         sender, wanted = twist._connection_header["callerid"], getattr(twist, "twist", twist)
         if sender != rospy.get_name() and (wanted.linear.x or wanted.angular.z):
             reason = f"the ROS node {sender} also publishes {self._options.cmd_vel}"
@@ -151,7 +151,7 @@ class Bridge:
         if not scan.header.stamp.is_zero() and _age_s(scan.header.stamp) > _OLD_SCAN_S:
             _complain("scans are old. Are the computers' clocks in step?")
             return
-        # Strict JSON has no infinity. Just over range_max is "nothing there", and null has failed.
+        # Strict JSON has no infinity. Just over range_max means no echo, and null a failure.
         ranges = [
             scan.range_max + 1 if each == math.inf else round(each, 3) if each > 0 else None
             for each in scan.ranges
@@ -174,7 +174,7 @@ class Bridge:
         except tf2_ros.TransformException:
             _complain("no pose: tf has no way from {} to {}".format(*frames))
             return
-        # tf goes on answering with the last that it heard.
+        # tf keeps returning the last transform that it received.
         if found.header.stamp == self._pose_stamp:
             return
         self._pose_stamp = found.header.stamp

@@ -62,7 +62,7 @@ class _RosScan:
 
 
 def _header(frame: str) -> dict[str, Any]:
-    """ROS goes by the calendar and not by the LSL clock, so it is stamped as it is written."""
+    """A header stamped now, because ROS uses the wall clock and not the LSL clock."""
     now = datetime.now(UTC)
     stamp = {"sec": int(now.replace(microsecond=0).timestamp()), "nanosec": now.microsecond * 1000}
     return {"stamp": stamp, "frame_id": frame}

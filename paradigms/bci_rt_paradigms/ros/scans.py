@@ -1,4 +1,4 @@
-"""From a `LaserScan`, which is measured from the scanner, to ranges from the chair's rim."""
+"""Converts a `LaserScan`, measured from the scanner, to ranges from the edge of the chair."""
 
 import cmath
 import math
@@ -17,7 +17,7 @@ _NO_ECHO_WITHIN_M = 1.5
 
 
 def ranges_of(scan: LaserScan, mounting: Mounting, footprint: Footprint) -> Ranges:
-    """What has failed, or is too near to measure, stands for an obstacle at the rim."""
+    """Failed readings, and those too near to measure, count as an obstacle touching the chair."""
     measured = np.array(scan.ranges)
     angles = scan.angle_min + scan.angle_increment * np.arange(len(measured))
     is_used = np.abs(np.angle(np.exp(1j * angles))) <= mounting.field_rad / 2 + 1e-6
@@ -43,7 +43,7 @@ def ranges_of(scan: LaserScan, mounting: Mounting, footprint: Footprint) -> Rang
 
 
 def _mended(measured: np.ndarray, is_good: np.ndarray, widest: float) -> np.ndarray:
-    """A narrow hole takes the nearer of the readings beside it, and a wide one is 0."""
+    """Fill a narrow run of failures with the nearer neighbouring reading, and a wide one with 0."""
     good, bad = np.flatnonzero(is_good), np.flatnonzero(~is_good)
     mended = np.where(is_good, measured, 0.0)
     if len(good):
