@@ -34,7 +34,7 @@ def check(
         bool, typer.Option("--impedance", help="Measure the electrodes' impedance (g.USBamp).")
     ] = False,
     max_kohm: Annotated[
-        float, typer.Option(metavar="KOHM", min=0, help="The highest impedance that is good.")
+        float, typer.Option(metavar="KOHM", min=0, help="The highest acceptable impedance.")
     ] = 10.0,
     no_eeg_check: options.NoEegCheck = False,
     as_json: options.Json = False,
@@ -78,14 +78,18 @@ def check(
 
 def emulate(
     device: Annotated[
-        str, typer.Argument(metavar="DEVICE", help="cyton, emotiv, gusbamp, openeeg or openeeg-p3.")
+        str,
+        typer.Argument(
+            metavar="DEVICE",
+            help="cyton, emotiv, emotiv-flex, gusbamp, gusbamp-8, openeeg or openeeg-p3.",
+        ),
     ],
     file: Annotated[
         Path | None,
         typer.Argument(
             metavar="[FILE]",
-            help="A recording.",
-            show_default="the simulated person",
+            help="A recording to play.",
+            show_default="a simulated subject",
             callback=only_match,
         ),
     ] = None,
@@ -94,7 +98,8 @@ def emulate(
         list[str] | None,
         typer.Option(
             metavar="KIND:SIZE@S",
-            help="Such as drop:25@10 (samples), stall:2@20 or unplug:3@30 (seconds). Repeatable.",
+            help="Add a fault at S seconds: drop:25@10 loses 25 samples, stall:2@20 stalls for "
+            "2 s, and unplug:3@30 disconnects for 3 s. You can repeat this option.",
         ),
     ] = None,
     rig: Annotated[
@@ -104,10 +109,11 @@ def emulate(
         float | None, typer.Option(metavar="S", min=0.1, help="Stop after this much signal.")
     ] = None,
     habits: Annotated[
-        bool, typer.Option("--habits", help="Behave as a stock device: lumps, jitter and drift.")
+        bool,
+        typer.Option("--habits", help="Add the device's usual bursts, jitter and clock drift."),
     ] = False,
 ) -> None:
-    """Stand in for an amplifier. Prints the --source that reaches it, and runs until Ctrl-C.
+    """Emulate an amplifier. Prints the --source to use, and runs until Ctrl-C.
 
     Example: bci-rt emulate cyton S042R12.edf --fault unplug:3@20
     """
@@ -131,7 +137,7 @@ def emulate(
 
 
 def doctor(as_json: options.Json = False, lsl_network: options.LslNetwork = False) -> None:
-    """Show what is installed, the visible streams and ports, and how to mend what is broken.
+    """Show what is installed, the visible streams and ports, and how to fix any problems.
 
     Example: bci-rt doctor
     """

@@ -19,14 +19,24 @@ Reader = Callable[[list[Path]], "list[File]"]
 # For each setting: the flag, its type, its metavar and its help.
 _OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     "rate_hz": ("--rate", float, "HZ", "The sampling rate."),
-    "unit": ("--unit", str, "UNIT", "Of the EEG's numbers: V, mV, uV, nV or µV a count."),
-    "channels": ("--channels", str, "NAME,...", "Name the columns (- drops one), or pick the EEG."),
-    "stream": ("--stream", str, "NAME", "XDF: the signal's stream, by name, type or number."),
-    "variable": ("--variable", str, "NAME", ".mat, .npz: the signal's array."),
+    "unit": ("--unit", str, "UNIT", "The unit of the EEG: V, mV, uV, nV, or µV per count."),
+    "channels": (
+        "--channels",
+        str,
+        "NAME,...",
+        "Rename the columns (- drops one), or select some.",
+    ),
+    "stream": ("--stream", str, "NAME", "The XDF stream to read, by name, type or number."),
+    "variable": ("--variable", str, "NAME", "The array with the signal, in a .mat or .npz file."),
     "events": ("--events", str, "NAME,...", "The channels, arrays or states with the events."),
-    "labels": ("--labels", list[Path], "FILE", "True classes of the cues 783, or their folder."),
-    "encoding": ("--encoding", str, "NAME", "A table's code page, if not Unicode or cp1252."),
-    "marker_offset_s": ("--marker-offset", float, "S", "XDF: add this to the markers' times."),
+    "labels": (
+        "--labels",
+        list[Path],
+        "FILE",
+        "A file or folder with the classes of code 783 cues.",
+    ),
+    "encoding": ("--encoding", str, "NAME", "A table's encoding, if not Unicode or cp1252."),
+    "marker_offset_s": ("--marker-offset", float, "S", "Seconds to add to XDF marker times."),
 }
 _PANEL = "What a file does not say"
 

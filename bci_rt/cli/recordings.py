@@ -109,22 +109,28 @@ def export(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="A .edf, .fif, .csv or .jsonl, or a BIDS folder."
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A .edf, .fif, .csv or .jsonl file, or a BIDS folder.",
         ),
     ],
     file_format: Annotated[
         str | None,
         typer.Option(
-            "--format", metavar="NAME", help="edf, fif, csv, bids or jsonl.", show_default="OUT's"
+            "--format",
+            metavar="NAME",
+            help="edf, fif, csv, bids or jsonl.",
+            show_default="from OUT's suffix",
         ),
     ] = None,
-    subject: Annotated[str, typer.Option(metavar="LABEL", help="For BIDS.")] = "01",
-    task: Annotated[str, typer.Option(metavar="LABEL", help="For BIDS.")] = "bci",
-    session: Annotated[str | None, typer.Option(metavar="LABEL", help="For BIDS.")] = None,
-    run: Annotated[int | None, typer.Option(metavar="N", min=0, help="For BIDS.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace what is there.")] = False,
+    subject: Annotated[str, typer.Option(metavar="LABEL", help="The BIDS subject.")] = "01",
+    task: Annotated[str, typer.Option(metavar="LABEL", help="The BIDS task.")] = "bci",
+    session: Annotated[str | None, typer.Option(metavar="LABEL", help="The BIDS session.")] = None,
+    run: Annotated[int | None, typer.Option(metavar="N", min=0, help="The BIDS run.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
-    """Write a recording, with its events, as EDF+, FIF, CSV or BIDS; or its messages as JSON Lines.
+    """Convert a recording to EDF+, FIF, CSV or BIDS, or save its messages as JSON Lines.
 
     Example: bci-rt export run1.xdf -o run1.edf
     """

@@ -15,7 +15,9 @@ from bci_rt.text import printable
 def status(
     rig: options.Rig = None,
     mqtt: options.Mqtt = None,
-    timeout: Annotated[float, typer.Option(metavar="S", help="Wait this long for it.")] = 4.0,
+    timeout: Annotated[
+        float, typer.Option(metavar="S", help="How long to wait for the server.")
+    ] = 4.0,
     as_json: options.Json = False,
     lsl_network: options.LslNetwork = False,
 ) -> None:
@@ -69,7 +71,7 @@ def _counts(counts: dict[str, int]) -> str:
 
 def schema(
     kind: Annotated[
-        str | None, typer.Argument(metavar="[KIND]", help="Only this one, such as decision.")
+        str | None, typer.Argument(metavar="[KIND]", help="One kind of message, such as decision.")
     ] = None,
 ) -> None:
     """Print the messages' JSON Schema.

@@ -26,7 +26,10 @@ class Adjusted:
         rate_hz = rate_hz or spec.rate_hz
         if rate_hz != spec.rate_hz:
             logger.warning(
-                "'%s' says %g Hz, and is taken as %g Hz.", spec.name, spec.rate_hz, rate_hz
+                "'%s' says %g Hz, but is read at %g Hz as you asked.",
+                spec.name,
+                spec.rate_hz,
+                rate_hz,
             )
         self._stretch = stretch = spec.rate_hz / rate_hz
         spec = replace(spec, rate_hz=rate_hz)

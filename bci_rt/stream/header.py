@@ -89,7 +89,7 @@ class StreamHeader:
         if is_unicorn := self._is_bare_unicorn():
             labels = list(_UNICORN_COLUMNS)
             logger.info(
-                "'%s' is taken for a Unicorn, with EEG at %s. --channels says otherwise.",
+                "'%s' looks like a Unicorn, with EEG at %s. If that is wrong, give --channels.",
                 self.name,
                 " ".join(labels[:8]),
             )

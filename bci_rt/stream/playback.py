@@ -129,8 +129,7 @@ class Playback:
                     stamp = origin + item.time / self._speed
                     yield stamp, Marker(stamp, item.label, item.duration_s / self._speed)
                 else:
-                    # Leave the lost samples' time empty, so that a reader can count them from the
-                    # timestamps.
+                    # A reader can count a loss from exact timestamps. Any other gap needs a pause.
                     if not item.n_lost or due - origin < _SEEN_EXACT_S:
                         origin += _PAUSE_AT_GAP_S
                     yield due, item
@@ -178,5 +177,5 @@ def _check_alike(recordings: Sequence[Recording]) -> None:
             raise UserError(
                 f"'{other.name}' ({other.rate_hz:g} Hz: {listing(other_names, 8)}) cannot follow "
                 f"'{first.name}' ({first.rate_hz:g} Hz: {listing(names, 8)}) in one stream. "
-                "Play together only files of the same rate and channels."
+                "Files that are played together must have the same rate and channels."
             )

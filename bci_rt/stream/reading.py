@@ -47,7 +47,7 @@ class ReadOptions(Settings):
     @classmethod
     def _check_unit(cls, unit: str | None) -> str | None:
         if unit is not None and parse_unit(unit) is None:
-            raise ValueError(f"'{unit}' is not V, mV, uV, nV or a number of microvolts a count.")
+            raise ValueError(f"'{unit}' is not V, mV, uV, nV or a number of microvolts per count.")
         return unit
 
     @field_validator("labels", mode="before")
@@ -61,7 +61,9 @@ class ReadOptions(Settings):
         try:
             "".encode(name or "utf-8")
         except (LookupError, ValueError):
-            raise ValueError(f"'{name}' is no encoding. Try cp1250, cp1251 or cp932.") from None
+            raise ValueError(
+                f"'{name}' is not a known encoding. Try cp1250, cp1251 or cp932."
+            ) from None
         return name and codecs.lookup(name).name
 
 

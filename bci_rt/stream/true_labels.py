@@ -93,4 +93,4 @@ def _from_matlab(file: Path) -> list[str]:
             ]
     except Exception as error:  # scipy fails on a damaged file in many different ways.
         raise UserError(f"cannot read the labels {file}: {error}") from error
-    raise UserError(f"{file} has the arrays {listing(sizes)}, and not just one list of labels.")
+    raise UserError(f"{file} has the arrays {listing(sizes)}, but it must hold one list of labels.")

@@ -57,7 +57,7 @@ def unit_correction(eeg_uv: FloatArray, name: str) -> float | None:
         return 1.0
     logger.warning(
         "'%s' has no unit or a wrong one: it would vary by %.2g µV. Its values are taken as %s."
-        " For a file, --unit says otherwise.",
+        " If that is wrong for a file, give --unit.",
         name,
         np.median(spread),
         meant,

@@ -232,7 +232,7 @@ def test_a_flex_needs_mappings_once_and_is_rewired_if_they_change():
         with closing(bci_rt.open_source(bare + "&mappings=cms=f3,drl=f5,lb=o1,la=o2")) as source:
             assert names_of(source) == ["O2", "O1"]
             assert read_samples(source, 32)[1][:, :2].std(axis=0).min() > 1
-    with emulated("emotiv") as (_, text), pytest.raises(UserError, match="is no Flex"):
+    with emulated("emotiv") as (_, text), pytest.raises(UserError, match="is not a Flex"):
         bci_rt.open_source(text + "&mappings=CMS:F3,DRL:F5,LA:C3")
 
 

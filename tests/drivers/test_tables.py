@@ -200,7 +200,7 @@ def test_other_exports_of_the_same_programs(folder):
         (lines(*EEG.T, header="C3,Cz,C4"), {"events": "cue"}, "--events is 'cue'"),
         (lines(*EEG.T, header="C3,Cz,C4") + "1,2,3,4\n", {}, "line 602"),
         (lines(*EEG.T), {"unit": "furlong"}, "not V, mV"),
-        (lines(*EEG.T), {"encoding": "klingon"}, "no encoding"),
+        (lines(*EEG.T), {"encoding": "klingon"}, "not a known encoding"),
         (
             "Dear reader,\nthis is no recording. It has 3 lines.\n42\n" + "More prose.\n" * 9,
             {},

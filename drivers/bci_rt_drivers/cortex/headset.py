@@ -59,7 +59,7 @@ def _checked(link: CortexLink, headset: Headset, wanted: Wanted) -> Headset:
     """Check the mappings. Only a Flex takes them, and one that is already connected has its own."""
     if not flex.is_flex(headset["id"]):
         if wanted.mappings:
-            raise UserError(f"{headset['id']} is no Flex. Leave out the option mappings.")
+            raise UserError(f"{headset['id']} is not a Flex. Leave out the option mappings.")
     elif headset["status"] == "connected":
         # An older Cortex may not know this parameter.
         with suppress(RefusalError):

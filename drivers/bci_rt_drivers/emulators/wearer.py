@@ -84,7 +84,7 @@ def _columns(recording: Recording, names: Sequence[str]) -> list[int]:
         raise UserError(f"'{spec.name}' has no EEG channel to play.")
     columns = [spec.eeg_columns[place % len(spec.eeg_columns)] for place in range(len(names))]
     logger.warning(
-        "'%s' lacks some of the cap's channels, so the inputs get its own in order: %s.",
+        "'%s' lacks some of the cap's channels, so its own channels are played in order: %s.",
         spec.name,
         listing(spec.channels[column].name for column in columns),
     )

@@ -48,7 +48,9 @@ class CursorSettings(ParadigmSettings, ControllerSettings, AskingSettings):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if missing := [each for each in self.directions if each not in self.map.values()]:
-            raise ValueError(f"the map gives no class to {' and '.join(missing)}.")
+            raise ValueError(
+                f"the map gives no class to {' and '.join(missing)}. Add one with --map."
+            )
         if self.continuous and self.is_labelled:
             raise ValueError("a continuous cursor has no steps to reverse or to label.")
         if self.steering == "choices" and (self.continuous or self.auto_s):

@@ -51,7 +51,7 @@ class MapPilot(Pilot):
             if not self._planner.has_room_at(each.place):
                 raise UserError(
                     f"{settings.plan}: the chair has no room at '{name}' ({each.place.real:g}, "
-                    f"{each.place.imag:g}). A destination is where its turning point stands."
+                    f"{each.place.imag:g}). Move that destination away from walls and furniture."
                 )
         self._goal = next(iter(plan.destinations.values()))
         self._follower: Follower | None = None

@@ -112,7 +112,7 @@ class JourneyPicture:
 
 def _asking(state: ChairState, menu: MenuState | None) -> Scene:
     if menu is None:
-        menu = MenuState(0.0, "No menu is heard. Start `bci-rt drive menu`")
+        menu = MenuState(0.0, "No menu is running. Start `bci-rt drive menu`")
         if state.question is not None:
             menu = MenuState(0.0, state.question.text, state.question.options)
     # A long menu shows the page that the offer is on.

@@ -35,7 +35,7 @@ class _PlanFile(Settings):
     def _check_names(cls, given: dict[str, Any]) -> dict[str, Any]:
         named = {" ".join(name.split()): each for name, each in given.items()}
         if not 0 < len(given) <= _MOST_DESTINATIONS:
-            raise ValueError(f"there must be from 1 to {_MOST_DESTINATIONS}.")
+            raise ValueError(f"there must be from 1 to {_MOST_DESTINATIONS} destinations.")
         if len({name.casefold() for name in named}) < len(given):
             raise ValueError("a name is given twice, in different spellings.")
         for name in named:

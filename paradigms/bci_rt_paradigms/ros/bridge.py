@@ -71,7 +71,10 @@ class Bridge:
 
     def _subscribe(self, client: Any, _: Any, __: Any, code: Any, *___: Any) -> None:
         if code != 0:
-            _complain(f"the broker refuses ({code}). Check BCI_RT_MQTT_USERNAME and its password")
+            _complain(
+                f"the broker refused the connection ({code}). Check BCI_RT_MQTT_USERNAME "
+                "and BCI_RT_MQTT_PASSWORD."
+            )
             return
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe(
@@ -149,7 +152,7 @@ class Bridge:
 
     def _take_scan(self, scan: Any) -> None:
         if not scan.header.stamp.is_zero() and _age_s(scan.header.stamp) > _OLD_SCAN_S:
-            _complain("scans are old. Are the computers' clocks in step?")
+            _complain("scans are too old. Check that the computers' clocks are synchronised.")
             return
         # Strict JSON has no infinity. Just over range_max means no echo, and null a failure.
         ranges = [
@@ -172,14 +175,14 @@ class Bridge:
         try:
             found = self._transforms.lookup_transform(*frames, rospy.Time(0))
         except tf2_ros.TransformException:
-            _complain("no pose: tf has no way from {} to {}".format(*frames))
+            _complain("no pose: tf has no transform from {} to {}".format(*frames))
             return
         # tf keeps returning the last transform that it received.
         if found.header.stamp == self._pose_stamp:
             return
         self._pose_stamp = found.header.stamp
         if _age_s(found.header.stamp) > _OLD_POSE_S:
-            _complain("poses are old. Are the computers' clocks in step?")
+            _complain("poses are too old. Check that the computers' clocks are synchronised.")
             return
         place, q = found.transform.translation, found.transform.rotation
         heading_rad = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y**2 + q.z**2))
@@ -224,7 +227,7 @@ def main() -> None:
         parser.add_argument(flag, default=default, type=type(default), help=f"{text} ({default})")
     parser.add_argument("--scan", action="append", help="a LaserScan topic; repeatable (scan)")
     parser.add_argument("--stamped", action="store_true", help="the base takes TwistStamped")
-    parser.add_argument("--ca-file", help="use TLS, with this authority")
+    parser.add_argument("--ca-file", help="use TLS, with this certificate authority")
     options = parser.parse_args(rospy.myargv()[1:])
     rospy.init_node("bci_rt_bridge")
     Bridge(options).run()
