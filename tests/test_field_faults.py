@@ -1,4 +1,4 @@
-"""What goes wrong in other people's set-ups. docs/faults.md lists the same faults."""
+"""What goes wrong in other people's set-ups. docs/timing.md lists the common faults."""
 
 import json
 import time

@@ -42,6 +42,7 @@ class StreamSpec:
 class Block:
     """Consecutive samples `(n_samples, n_channels)` and their times `(n_samples,)` in seconds.
 
+    Samples are float64, because dry electrodes can sit on DC offsets of 330,000 µV.
     In a recording of a live run, `received` is the time at which a backlog reached the engine.
     """
 
