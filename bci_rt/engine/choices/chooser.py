@@ -9,12 +9,20 @@ from itertools import count
 from bci_rt.engine.choices import markers
 from bci_rt.engine.choices.flashes import FlashReader
 from bci_rt.engine.choices.ledger import Flash, Offer, Open, Timed
-from bci_rt.engine.choices.markers import ASK, CLOSE, FLASH, Request, UnusableError
+from bci_rt.engine.choices.markers import (
+    ABANDON,
+    ASK,
+    CLOSE,
+    ENDINGS,
+    FLASH,
+    Request,
+    UnusableError,
+)
 from bci_rt.engine.choices.question import Question
 from bci_rt.engine.choices.reader import OfferReader
 from bci_rt.engine.events import EventDecoder
 from bci_rt.engine.settings import EngineSettings
-from bci_rt.messages import Decision, Message
+from bci_rt.messages import Choice, Decision, Message
 from bci_rt.model.model import EventLock, Model
 from bci_rt.stream.types import Marker
 
@@ -89,7 +97,7 @@ class Chooser:
             self.ignored[verb, str(error)] += 1
             return []
         heapq.heappush(
-            self._waiting, Timed(marker.time, verb != CLOSE, next(self._arrivals), request)
+            self._waiting, Timed(marker.time, verb not in ENDINGS, next(self._arrivals), request)
         )
         return self._advance(self._newest + 1.25 * self._period_s)
 
@@ -153,6 +161,8 @@ class Chooser:
             if request.verb == ASK:
                 return self._ask(request, time, state)
             if state is not None and self._belongs(timed, state):
+                if request.verb == ABANDON:
+                    return self._settle(state, state.question.abandoned(time))
                 if request.verb != CLOSE:
                     return self._show(state, timed)
                 if timed.is_no_close or state.n_awaited or not state.flashes:
@@ -161,6 +171,8 @@ class Chooser:
                 heapq.heappush(self._waiting, Timed(time, True, next(self._arrivals), request))
                 return []
             state = self._closing.get(request.question)
+            if state and request.verb == ABANDON and time >= state.times[0]:
+                return self._settle(state, state.question.abandoned(time))
             if state and request.verb == FLASH and state.times[0] <= time <= state.closed:
                 # It came with the `close`, or was overtaken by it.
                 return self._show(state, timed)
@@ -172,7 +184,7 @@ class Chooser:
     def _belongs(self, timed: Timed, state: Open) -> bool:
         """If a name is used again, a `close` at the very time of the `ask` is the old one's."""
         name, asked = state.question.name, state.times[0]
-        if timed.time == asked and timed.request.verb == CLOSE and name in self._answered:
+        if timed.time == asked and timed.request.verb in ENDINGS and name in self._answered:
             return False
         return timed.request.question == name and timed.time >= asked
 
@@ -289,7 +301,9 @@ class Chooser:
             self.ignored[offer.request.verb, str(error)] += 1
 
     def _tell(self, state: Open, time: float, is_over: bool = False) -> list[Message]:
-        choice = state.question.standing(time, is_over)
+        return self._settle(state, state.question.standing(time, is_over))
+
+    def _settle(self, state: Open, choice: Choice) -> list[Message]:
         if choice.final:
             state.is_answered = True
             if math.isinf(state.closed):

@@ -1,9 +1,10 @@
-"""The markers that put a question: `ask`, `offer`, `flash` and `close`."""
+"""The markers that put a question: `ask`, `offer`, `flash`, `close` and `abandon`."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
-ASK, OFFER, FLASH, CLOSE = "ask", "offer", "flash", "close"
+ASK, OFFER, FLASH, CLOSE, ABANDON = "ask", "offer", "flash", "close", "abandon"
+ENDINGS = CLOSE, ABANDON
 NONE = "none"
 MOST_OPTIONS = 256
 
@@ -36,7 +37,7 @@ def verb_of(label: str) -> str | None:
     """None for any other marker. A bare `close` is more likely the cue to close a hand."""
     head, slash, _ = label.partition("/")
     verb = head.strip().casefold()
-    return verb if slash and verb in (ASK, OFFER, FLASH, CLOSE) else None
+    return verb if slash and verb in (ASK, OFFER, FLASH, *ENDINGS) else None
 
 
 def is_none(option: str) -> bool:
@@ -46,9 +47,9 @@ def is_none(option: str) -> bool:
 @lru_cache(maxsize=256)
 def parse_request(verb: str, label: str) -> Request:
     _, question, *lists = label.split("/")
-    if len(lists) != (verb != CLOSE):
+    if len(lists) != (verb not in ENDINGS):
         raise UnusableError(MALFORMED)
-    if verb == CLOSE:
+    if verb in ENDINGS:
         return Request(verb, _name(question))
     items = [item.partition("=") for item in lists[0].split(",")]
     options = tuple(_name(option) for option, _, _ in items)

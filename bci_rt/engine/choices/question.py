@@ -1,7 +1,7 @@
 """One question: the offers that have been weighed, and what follows from them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,6 +83,11 @@ class Question:
             is_over or answer is not None,
             None if answer is None else self.options[answer],
         )
+
+    def abandoned(self, time: float) -> Choice:
+        """Final, and for no option, whatever the evidence."""
+        option = None if self._none is None else self.options[self._none]
+        return replace(self.standing(time), final=True, option=option)
 
     def _answer(self, shares: FloatArray, is_over: bool) -> int | None:
         best, odds = int(shares.argmax()), self._odds

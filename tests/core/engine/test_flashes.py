@@ -129,6 +129,24 @@ def test_a_closed_question_ends_in_a_gap_in_silence_and_with_the_stream(run, wea
         assert [(each.offers, each.final) for each in found] == [(6, False)] * 6 + [(6, True)]
 
 
+@pytest.mark.parametrize(("options", "option"), [("door,desk", None), ("door,desk,None", "None")])
+@pytest.mark.parametrize("after_close_s", [-0.001, 0.001])
+def test_an_abandoned_question_ends_at_once_for_no_option(
+    run, weak, options, option, after_close_s
+):
+    markers, engine = flashed(run, options=options, n_flashes=12), Engine(run.spec, [weak])
+    abandon = Marker(markers[-1].time + after_close_s, "abandon/q")
+    found = pushed(engine, *markers, abandon, block(run, 0, 6))
+    assert finals(found) == [("q", option, 6)]
+    assert (found[-1].time, engine.ignored_markers) == (abandon.time, {})
+
+
+def test_an_abandoned_offer_is_not_counted_as_too_short(runs, model, caplog):
+    markers = [Marker(4, "ask/q/a,b"), Marker(4, "offer/q/a"), Marker(5, "abandon/q")]
+    assert finals(asked(runs[2], model, markers)) == [("q", None, 0)]
+    assert "ignored" not in caplog.text
+
+
 def test_flashes_that_cannot_be_followed_are_counted(run, weak):
     engine, (ask, first, *_) = Engine(run.spec, [weak]), flashed(run)
     others = Marker(2, "flash/q/door,sofa"), Marker(2, "flash/r/door")
