@@ -1,0 +1,105 @@
+"""A model from a recipe that needs no trials. Any that there are only score it."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bci_rt.engine.engine import Engine
+from bci_rt.engine.settings import EngineSettings
+from bci_rt.messages import OK, Decision
+from bci_rt.model.model import Model, Validation
+from bci_rt.model.recipe import Recipe
+from bci_rt.stream.labels import REST
+from bci_rt.stream.recording import Recording, play
+from bci_rt.stream.types import FloatArray
+from bci_rt.training.dataset import Dataset, Subset
+from bci_rt.training.folds import LEAST_TRIALS
+from bci_rt.training.runs import choose_channels, good_channels, load_runs
+from bci_rt.training.trials import IGNORED, find_trials
+from bci_rt.training.validation import choices, refuse_chance, score_answers
+
+logger = logging.getLogger(__name__)
+
+_METHOD = "no trial was used to make it"
+
+
+def with_rest(labels: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+    """Such a model knows rest without being shown any."""
+    return {**labels, REST: labels.get(REST, [])}
+
+
+def uncalibrated_model(
+    recipe: Recipe,
+    labels: Mapping[str, Sequence[str]],
+    recordings: Sequence[Recording],
+    force: bool = True,
+    is_scored: bool = True,
+) -> Model:
+    """The recordings give its rate, and the channels that work."""
+    settings, classes = recipe.settings, tuple(labels)
+    runs = load_runs(recordings, choose_channels(recordings[0].spec, settings))
+    channels = tuple(good_channels(runs, settings.window_s, EngineSettings()))
+    rate_hz = settings.rate_hz or recordings[0].spec.rate_hz
+    no_trials = Dataset([], [], channels, rate_hz, settings.window_s, EngineSettings())
+    model = Model(
+        classes=classes,
+        channels=channels,
+        rate_hz=rate_hz,
+        window_s=settings.window_s,
+        operations=recipe.fit(Subset(no_trials, np.zeros(0, dtype=bool))),
+        thresholds={name: settings.threshold for name in classes if name != REST},
+        recipe=recipe.to_dict() | {"search": {}, "prior": [], "false_per_minute": None},
+    )
+    if not is_scored or (validation := _validate(model, recipe, labels, recordings)) is None:
+        return model
+    score = validation.cued
+    refuse_chance(
+        f"the accuracy, {score.accuracy:.0%} of {score.n_trials} trials, cannot be told from the "
+        f"chance level of {score.chance:.0%}",
+        score.p_value,
+        force,
+    )
+    return replace(model, validation=validation)
+
+
+def _validate(
+    model: Model,
+    recipe: Recipe,
+    labels: Mapping[str, Sequence[str]],
+    recordings: Sequence[Recording],
+) -> Validation | None:
+    means, classes = [], []
+    for run, recording in enumerate(recordings):
+        trials = find_trials(run, recording, labels, recipe.settings)
+        if trials := [each for each in trials if each.label != IGNORED]:
+            times, probabilities = _decided(model, recording)
+            for trial in trials:
+                first, end = times.searchsorted([trial.start + model.window_s, trial.stop])
+                if first < end:
+                    means.append(probabilities[first:end].mean(axis=0))
+                    classes.append(trial.label)
+    truth, scores = np.array(classes, dtype=np.int64), []
+    counts = np.bincount(truth, minlength=len(model.classes))
+    for among in choices(model.classes):
+        if counts[among].min() < LEAST_TRIALS:
+            break
+        counted = np.isin(truth, among)
+        answers = np.array(among)[np.array(means)[counted][:, among].argmax(axis=1)]
+        scores.append(score_answers(truth[counted], answers))
+    if len(truth) and not scores:
+        logger.warning("the model has no score, which takes %d trials a class.", LEAST_TRIALS)
+    return Validation(_METHOD, *scores) if scores else None
+
+
+def _decided(model: Model, recording: Recording) -> tuple[FloatArray, FloatArray]:
+    """The times and probabilities of the windows that the engine accepts."""
+    engine = Engine(recording.spec, [model])
+    items = play(recording, round(recording.spec.rate_hz))
+    messages = (message for item in items for message in engine.push(item))
+    good = [each for each in messages if isinstance(each, Decision) and each.quality == OK]
+    return (
+        np.array([each.time for each in good]),
+        np.array([list(each.probabilities.values()) for each in good]),
+    )
