@@ -66,7 +66,7 @@ def main():
         [([load(path) for path in paths], classes) for paths, classes in TASKS.values()],
         [],
     )
-    imagery = [name for name in bci_rt.recipes() if "\nevent = " not in bci_rt.recipe_text(name)]
+    imagery = [name for name in bci_rt.recipes() if not name.startswith(("errp", "p300", "ssvep"))]
     for name in sys.argv[1:] or imagery:
         scores = accuracies(name, tasks)
         with threadpool_limits(1):

@@ -7,9 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from bci_rt.errors import UserError, listing, suggestion
+from bci_rt.model.flicker import Flicker
 from bci_rt.model.model import Chain, EventKind
 from bci_rt.model.search import combinations, read_search, settings_of
 from bci_rt.plugins import load_plugin, plugin_names
@@ -86,6 +87,10 @@ class Step(Settings):
     takes_population: ClassVar[bool] = False
     """A classifier that starts from what `PersonData` expects."""
 
+    @property
+    def needs_trials(self) -> bool:
+        return not self.is_fixed
+
     @abstractmethod
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
         """The whole chain with this step's part in it; a step may rearrange it for speed."""
@@ -93,6 +98,23 @@ class Step(Settings):
     def conclude(self, chain: Chain, data: TrainingData) -> Chain:
         """The chain once all steps are fitted, for a step that has more to add then."""
         return chain
+
+
+class FlickerStep(Step):
+    """A step that depends on the classes' frequencies, which training gives it before the fit."""
+
+    _flicker: Flicker | None = PrivateAttr(default=None)
+
+    @property
+    def flicker(self) -> Flicker:
+        if self._flicker is None:
+            raise UserError("this recipe's steps are for flicker. Add frequencies_hz = {} to it.")
+        return self._flicker
+
+    def tuned_to(self, flicker: Flicker) -> Self:
+        step = self.model_copy()
+        step._flicker = flicker
+        return step
 
 
 class RecipeSettings(Settings):
@@ -150,6 +172,24 @@ class EventSettings(RecipeSettings):
         return self
 
 
+class FlickerSettings(RecipeSettings):
+    """For a recipe whose classes are frequencies of flicker."""
+
+    frequencies_hz: dict[str, float]
+    """By class. One that is left out is named by its frequency."""
+    harmonics: int = Field(default=3, ge=1, le=8)
+    channels: Literal["sensorimotor", "all"] | tuple[str, ...] = "all"
+    prefer: tuple[str, ...] = ()
+    """Of the channels, only the first `most_channels` of these are used, if there are any."""
+    most_channels: int = Field(default=9, ge=1)
+
+    @model_validator(mode="after")
+    def _check_joint(self) -> Self:
+        if self.multiclass != "joint":
+            raise ValueError("a recipe for flicker scores all classes at once. Remove multiclass.")
+        return self
+
+
 @dataclass(frozen=True)
 class Recipe:
     name: str
@@ -167,6 +207,10 @@ class Recipe:
     @property
     def takes_population(self) -> bool:
         return self.steps[-1][1].takes_population
+
+    @property
+    def needs_trials(self) -> bool:
+        return any(step.needs_trials for _, step in self.steps)
 
     @property
     def n_fixed_steps(self) -> int:
@@ -215,7 +259,8 @@ def load_recipe(
     where = f"recipe {path.name}"
     values = fold_keys(read_toml(path))
     values |= {key: value for key, value in overrides.items() if value is not None}
-    kind = EventSettings if "event" in values else RecipeSettings
+    of_windows = FlickerSettings if "frequencies_hz" in values else RecipeSettings
+    kind = EventSettings if "event" in values else of_windows
     tables, search = values.pop("steps", None), values.pop("search", {})
     if is_denoised and isinstance(tables, list):
         tables.insert(0, {"name": "denoise"})
@@ -229,7 +274,7 @@ def load_recipe(
             raise UserError(f"{where}: expected a [[steps]] table for each step.")
         steps = tuple(_parse_step(table, choice, where) for table in tables)
         _check_order(steps, where)
-        if kind is RecipeSettings and any(step.gives == "epoch" for _, step in steps):
+        if kind is not EventSettings and any(step.gives == "epoch" for _, step in steps):
             raise UserError(f'{where}: its steps are for epochs. Add event = "errp" or "p300".')
         return Recipe(path.stem + _DENOISED * is_denoised, settings, steps)
 

@@ -12,7 +12,7 @@ WANT, ANSWER = "want", "answer"
 FEEDBACK, STIMULUS = "feedback", "stimulus"
 
 _WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
-_OF_QUESTIONS = ("ask", "offer", "flash", "close", WANT, ANSWER)
+_OF_QUESTIONS = ("ask", "offer", "flash", "close", "abandon", WANT, ANSWER)
 _FEEDBACK_FOR = re.compile(rf"\s*{FEEDBACK}\s*/\s*([0-9]{{1,15}})\s*(/|$)", re.IGNORECASE)
 
 

@@ -27,12 +27,14 @@ from bci_rt.training.curve import measure_curve
 from bci_rt.training.events.fit import fit_detector
 from bci_rt.training.events.material import gather_events, resolve_event_classes
 from bci_rt.training.fitting import Fitter
+from bci_rt.training.flicker import tuned
 from bci_rt.training.material import Material, gather
 from bci_rt.training.people import person_of
 from bci_rt.training.population.use import PriorLike, informer, read_prior
 from bci_rt.training.responses import measure_responses
 from bci_rt.training.tasks import choose_task
 from bci_rt.training.trials import ClassesLike, resolve_classes
+from bci_rt.training.uncalibrated import uncalibrated_model, with_rest
 from bci_rt.training.validation import HeldOut, cross_validate, refuse_chance
 
 logger = logging.getLogger(__name__)
@@ -79,10 +81,16 @@ def train(
             named = resolve_event_classes(classes, settings, [*recordings, *others])
             epochs = gather_events(recordings, others, named, method, settings, n_trials=n_trials)
             return fit_detector(method, settings, epochs, force, progress)
+        if not method.needs_trials:
+            named_too = with_rest(resolve_classes(classes, rest, recordings, True))
+            return uncalibrated_model(
+                tuned(method, named_too, recordings, force), named_too, recordings, force
+            )
         has_no_trials = population is not None and (
             n_trials == 0 or _only_rest(recordings, rest, force)
         )
         labels = resolve_classes(classes, rest, [*recordings, *others], has_no_trials)
+        method = tuned(method, labels, [*recordings, *others], force)
         if fitting := _RECIPE_FOR.get(frozenset(map(str.casefold, labels))):
             logger.warning(
                 "'%s' is for imagery. These classes suit --recipe %s.", method.name, fitting

@@ -22,7 +22,8 @@ from support.signals import (
     trial_accuracy,
 )
 
-pytestmark = pytest.mark.parametrize("recipe", sorted({*plugin_names("recipe")} - {*EVENT_RECIPES}))
+OF_OTHER_SIGNALS = {*EVENT_RECIPES, "ssvep", "ssvep-cca"}
+pytestmark = pytest.mark.parametrize("recipe", sorted({*plugin_names("recipe")} - OF_OTHER_SIGNALS))
 
 # Chance is 0.25. Ten trials a class are too few for ten noisy features a channel, and sparse
 # filters cannot afford the large weights that tell neighbouring electrodes apart.
