@@ -187,6 +187,7 @@ class Wheelchair(Client):
             reachable=briefing.reachable if briefing else {},
             warnings=briefing.warnings if briefing else (),
             confirm=briefing.risks if briefing else (),
+            doubt=None if motion else self._doubt(now),
         )
         if (navigator := self._navigator) is None:
             return state
@@ -348,6 +349,7 @@ class Wheelchair(Client):
                 self.say(f"warning: {warning}", "amber")
 
     def _control(self, control: Control, now: float) -> None:
+        self._interlocks.note_control(control, now)
         if control.action in ("stop", "disarm"):
             self._stop("the operator's stop", now)
             self._arming.note_stop(min(control.time, now))

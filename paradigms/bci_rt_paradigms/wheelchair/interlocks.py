@@ -4,14 +4,14 @@ import math
 from collections import deque
 
 from bci_rt.identity import Identity, Roll, name_of
-from bci_rt.messages import Decision, MarkerMessage, Message, Pong, Status, Stop
+from bci_rt.messages import Control, Decision, MarkerMessage, Message, Pong, Status, Stop
 from bci_rt.model.model import IMAGERY
 from bci_rt.stream.labels import GRAZ_CUES, STIMULUS, label_matches
 from bci_rt.stream.source import LIVE, SIMULATED
 from bci_rt_paradigms.client.machine import Deafness
 from bci_rt_paradigms.cues.codes import SESSION_END, TRIAL_START
 from bci_rt_paradigms.menu.messages import MenuState
-from bci_rt_paradigms.wheelchair.messages import ENDED, ChairState, Twist
+from bci_rt_paradigms.wheelchair.messages import ENDED, WATCHING, ChairState, Twist
 
 # A server gives its status every second, and a controller its state four times as often.
 _SERVER_SILENT_S, _CONTROLLER_SILENT_S = 2.0, 1.0
@@ -21,6 +21,8 @@ _CUES = (TRIAL_START, *GRAZ_CUES.values(), STIMULUS)
 _OFFER = "offer/"
 _TWISTS_KEPT = 400
 _MIXED_WITHIN_S = 0.5
+# A console speaks ten times a second. One that is gone is forgotten, so that others can go on.
+_CONSOLE_SILENT_S, _CONSOLE_GONE_S = 0.5, 2.0
 
 
 class Interlocks:
@@ -37,6 +39,14 @@ class Interlocks:
         self._sent: deque[tuple[float, float]] = deque(maxlen=_TWISTS_KEPT)
         self._decision: Decision | None = None
         self._mixed_at = -math.inf
+        self._consoles: dict[str | None, float] = {}
+
+    def note_control(self, control: Control, now: float) -> None:
+        """A console has the operator's STOP button, which is dead if the console is."""
+        if control.action == WATCHING:
+            known = self._consoles.items()
+            self._consoles = {name: then for name, then in known if now - then < _CONSOLE_GONE_S}
+            self._consoles[control.id] = now
 
     def note_sent(self, twist: Twist) -> None:
         self._sent.append((twist.speed_m_s, twist.turn_rad_s))
@@ -65,6 +75,9 @@ class Interlocks:
         return None
 
     def bar(self, now: float) -> str | None:
+        silences_s = (now - heard_at for heard_at in self._consoles.values())
+        if any(_CONSOLE_SILENT_S < each < _CONSOLE_GONE_S for each in silences_s):
+            return "the operator's console has frozen or ended"
         if others := self.controllers.present(now):
             return f"the rig has another controller, {name_of(others[0])}"
         if len(servers := self._servers.present(now)) > 1:

@@ -8,6 +8,8 @@ from bci_rt.messages import Message
 
 TWIST_S = 0.05
 ENDED = "the controller ended"
+# The action on `control` by which a console says that its STOP button works.
+WATCHING = "watching"
 MOST_READINGS = 4096
 # How far to either side of its angle a sonar sees.
 SONAR_BEAM_RAD = 0.1746
@@ -136,6 +138,8 @@ class Question:
 class ChairState(Message):
     """`reason` explains why the chair is disarmed. It is `waiting` after an obstacle held it up.
 
+    `doubt` says why it could not be armed now, if so.
+
     `reachable` maps the rider's inputs to their actions. `confirm` has those of the `warnings` that
     a person must confirm before arming it.
 
@@ -157,6 +161,7 @@ class ChairState(Message):
     destinations: tuple[str, ...] = ()
     at: str | None = None
     question: Question | None = None
+    doubt: str | None = None
 
     def _body(self) -> dict[str, Any]:
         return asdict(self)
