@@ -7,15 +7,17 @@ from functools import lru_cache
 from bci_rt.errors import listing
 from bci_rt.messages import NOT_EEG, OK
 from bci_rt.stream.places import places_of
-from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text
+from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text, placed
 
 _RADIUS, _ABOVE = 0.82, 0.06
 # From Cz down to Fpz, T7 and Oz.
 _RIM_RAD = math.radians(72)
 _ADVICE_ONLY = ("noisy", "mains", "contact")
+_DIAMOND = ((1.35, 0), (0, 1.35), (-1.35, 0), (0, -1.35))
 
 
 def head_map(quality: Mapping[str, str]) -> Scene:
+    """Good channels are green discs, doubtful ones amber diamonds, and bad ones red squares."""
     layout, radius = _layout(tuple(quality))
     top = _ABOVE + _RADIUS
     shapes: list[Disc | Path | Text] = [
@@ -23,8 +25,12 @@ def head_map(quality: Mapping[str, str]) -> Scene:
         Disc(0, _ABOVE, _RADIUS, "line", 0.015),
     ]
     for name, reason in quality.items():
-        colour = "green" if reason == OK else "amber" if reason in _ADVICE_ONLY else "red"
-        shapes.append(Disc(*layout[name], radius, colour))
+        if reason == OK:
+            shapes.append(Disc(*layout[name], radius, "green"))
+        elif reason in _ADVICE_ONLY:
+            shapes.append(Path(placed(_DIAMOND, *layout[name], radius, 0), "amber"))
+        else:
+            shapes.append(Path(placed(_DIAMOND, *layout[name], radius, math.pi / 4), "red"))
         if len(name) <= 5:
             shapes.append(Text(*layout[name], name, 0.8 * radius, "back"))
     return tuple(shapes)

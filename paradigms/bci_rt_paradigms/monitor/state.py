@@ -3,7 +3,9 @@
 import math
 import uuid
 from collections import deque
+from typing import Any, ClassVar
 
+from bci_rt.errors import listing
 from bci_rt.messages import OK, P300, Command, Control, Decision, ErrP, EventAnswer, Message, Status
 from bci_rt.model.model import IMAGERY
 from bci_rt_paradigms.client.machine import Client, LinkSettings
@@ -15,8 +17,16 @@ _CONFIRM_WITHIN_S = 10.0
 _SERVER_SILENT_S, _CHAIR_SILENT_S, _DECISION_SHOWN_S = 2.5, 1.0, 0.5
 
 
+def _describe_model(kind: str, model: dict[str, Any]) -> str:
+    classes = model.get("classes")
+    details = [listing(map(str, classes), 6)] if isinstance(classes, list) else []
+    details += ["not validated"] * (model.get("validated") is False)
+    name = f"{kind} model {model.get('file') or 'in memory'}"
+    return f"{name} ({'; '.join(details)})" if details else name
+
+
 class RigState(Client):
-    listens = (Decision, Command, ErrP, P300, Status, ChairState)
+    listens: ClassVar[tuple[type[Message], ...]] = (Decision, Command, ErrP, P300, Status, ChairState)
     sends_markers = False
 
     def __init__(self, settings: LinkSettings) -> None:
@@ -33,6 +43,10 @@ class RigState(Client):
         found = self.status.models.get(IMAGERY, {}).get("thresholds") if self.status else None
         pairs = found.items() if isinstance(found, dict) else ()
         return {name: value for name, value in pairs if isinstance(value, int | float)}
+
+    def chair(self, now: float) -> ChairState | None:
+        """None unless its controller is heard."""
+        return self._chair if self._silence_s(ChairState, now) <= _CHAIR_SILENT_S else None
 
     def take(self, message: Message, now: float) -> None:
         self._heard_at[message.kind] = now
@@ -68,8 +82,7 @@ class RigState(Client):
 
     def notices(self, now: float) -> list[str]:
         """The server's alarms, and the chair's warnings."""
-        is_there = self._silence_s(ChairState, now) <= _CHAIR_SILENT_S
-        warnings = self._chair.warnings if self._chair and is_there else ()
+        warnings = chair.warnings if (chair := self.chair(now)) else ()
         return [*(self.status.alarms.values() if self.status else ()), *warnings]
 
     def newest_decision(self, now: float) -> Decision | None:
@@ -112,6 +125,14 @@ class RigState(Client):
             parts.append(f"battery {status.battery_percent:.0f}%")
         return parts + ["recording"] * bool(status.recording)
 
+    def models(self, now: float) -> str:
+        """What the server decodes with."""
+        if (status := self.status) is None or self.server_state(now) not in ("running", "stalled"):
+            return ""
+        if not status.models:
+            return "no model is loaded: calibrate, or give the server --model"
+        return "; ".join(_describe_model(kind, each) for kind, each in status.models.items())
+
     def summary(self, now: float) -> str:
         parts = [self.server_state(now), *self.figures(now)]
         if self.status is not None and len(parts) > 1:
@@ -119,6 +140,7 @@ class RigState(Client):
         if decision := self.newest_decision(now):
             shares = (f"{name} {share:.2f}" for name, share in decision.probabilities.items())
             parts.append(" ".join(shares) if decision.quality == OK else decision.quality)
+        parts.append(self.models(now))
         parts += [self.chair_state(now)[1]] * (self._chair is not None)
         return "; ".join(filter(None, parts))
 

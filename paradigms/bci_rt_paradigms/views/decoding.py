@@ -91,6 +91,7 @@ class Timeline(Card):
         self._plot.addItem(self.marks)
         self._colours: dict[str, str] = {}
         self.curves: dict[str, tuple[Any, Any]] = {}
+        self.names: dict[str, Any] = {}
 
     def refresh(self, state: RigState, now: float) -> None:
         if not state.decisions:
@@ -100,7 +101,13 @@ class Timeline(Card):
         recent = [each for each in state.decisions if now - each.time < _SHOWN_S]
         times_s = np.array([each.time for each in recent]) - now
         for name, (evidence, threshold) in self.curves.items():
-            evidence.setData(times_s, np.array([each.evidence.get(name, 0.0) for each in recent]))
+            levels = np.array([each.evidence.get(name, 0.0) for each in recent])
+            evidence.setData(times_s, levels)
+            # Each curve has its name at its highest point, where it stands apart from the others.
+            self.names[name].setVisible(bool(recent))
+            if recent:
+                top = levels.argmax()
+                self.names[name].setPos(np.clip(times_s[top], 2 - _SHOWN_S, -2), levels[top])
             level = state.thresholds.get(name)
             threshold.setData(*(([-_SHOWN_S, 0], [level, level]) if level else ([], [])))
         spots = []
@@ -118,7 +125,17 @@ class Timeline(Card):
     def _lay_out(self, colours: dict[str, str]) -> None:
         for item in (each for pair in self.curves.values() for each in pair):
             self._plot.removeItem(item)
+        for item in self.names.values():
+            self._plot.removeItem(item)
         self._colours = colours
+        self.names = {
+            name: pg.TextItem(name[:9], COLOURS[colour], anchor=(0.5, 0.2), fill=COLOURS["panel"])
+            for name, colour in colours.items()
+            if name != REST
+        }
+        for item in self.names.values():
+            item.setZValue(1)
+            self._plot.addItem(item)
         self.curves = {
             name: (curve(self._plot, colour), curve(self._plot, colour, is_dotted=True))
             for name, colour in colours.items()

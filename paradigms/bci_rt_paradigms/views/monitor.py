@@ -34,6 +34,7 @@ class MonitorWindow(SessionWindow):
         self.decisions, self.timeline = Decisions(), Timeline()
         self.head, self.log = Canvas("panel", reach=1.0), Lines(7)
         self.quality = Card("Quality", self.head)
+        self.models = Label(size=14)
         self.alarms.wrap()
         self.stop_button: QPushButton = self._button("STOP", "space")
         self.arm_button = self._button("Arm", "arm")
@@ -41,6 +42,8 @@ class MonitorWindow(SessionWindow):
         self.confirm_button = self._button("Arm all the same", "confirm")
         self.confirm_button.setFixedSize(190, 40)
         self.confirm_button.hide()
+        # When it hides, Qt would hand the keyboard to another button.
+        self.confirm_button.clicked.connect(self.setFocus)
         self.stop_button.setObjectName("stop")
         self._lay_out()
         self.fit(1400, 860)
@@ -59,7 +62,9 @@ class MonitorWindow(SessionWindow):
 
     def _button(self, text: str, key: str) -> QPushButton:
         button = QPushButton(text)
-        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        # Tab reaches it, and Enter presses it. A click leaves the keyboard where it was.
+        button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        button.setAutoDefault(True)
         button.setMinimumHeight(80)
         # A stop cannot wait for the finger to come up again.
         (button.pressed if key == "space" else button.clicked).connect(
@@ -71,7 +76,11 @@ class MonitorWindow(SessionWindow):
         heading, buttons, control = QHBoxLayout(), QHBoxLayout(), QVBoxLayout()
         heading.addWidget(self.server)
         heading.addSpacing(16)
-        heading.addWidget(self.figures, 1)
+        lines = QVBoxLayout()
+        lines.setSpacing(0)
+        lines.addWidget(self.figures)
+        lines.addWidget(self.models)
+        heading.addLayout(lines, 1)
         buttons.addWidget(self.stop_button, 4)
         buttons.addWidget(self.arm_button, 1)
         control.addWidget(Card("Events, newest first", self.log), 1)
@@ -98,6 +107,7 @@ class MonitorWindow(SessionWindow):
         word = state.server_state(now)
         self.server.tell(word, _STATE_COLOURS.get(word, "red"))
         self.figures.tell("      ".join(state.figures(now)))
+        self.models.tell(state.models(now))
         question = state.question(now)
         self.alarms.tell(f"Not armed. {question}" if question else "  ".join(state.notices(now)))
         self.confirm_button.setVisible(question is not None)

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QComboBox
 
 from bci_rt_paradigms.client.scene import COLOURS
 from bci_rt_paradigms.monitor.history import POWERS_S, SHOWN_S, SignalHistory
-from bci_rt_paradigms.views.cards import SERIES, Card, curve, plot
+from bci_rt_paradigms.views.cards import SERIES, Card, Label, curve, plot
 
 _SPACINGS_UV = (25, 50, 100, 200, 500, 2000)
 _MOST_NAMES = 32
@@ -14,8 +14,8 @@ _MOST_NAMES = 32
 
 def _chooser() -> QComboBox:
     box = QComboBox()
-    # The space bar must reach the window, where it means stop.
-    box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    # Tab reaches it, and the arrows choose. The space bar still means stop.
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
     return box
 
@@ -69,11 +69,14 @@ class Rhythms:
         for box, colour in zip(self.choosers, SERIES, strict=False):
             box.setStyleSheet(f"color: {COLOURS[colour]}")
         spectra, powers = plot((2, 65), (-20, 30)), plot((-POWERS_S, 0), (-12, 10))
-        self.spectra = Card("Spectra, dB by Hz; grey: median", spectra, *self.choosers)
+        solid, dotted = Label("—", SERIES[0], rigid=True), Label("···", SERIES[1], rigid=True)
+        key = solid, self.choosers[0], dotted, self.choosers[1]
+        self.spectra = Card("Spectra in dB; faint: median", spectra, *key)
         self.powers = Card("Kalman band power, dB over its baseline", powers, self.band)
         curve(powers, "line").setData([-POWERS_S, 0], [0, 0])
-        self.spectrum_curves = [curve(spectra, colour) for colour in ("dim", *SERIES[:2])]
-        self.power_curves = [curve(powers, colour) for colour in SERIES[:2]]
+        pens = (SERIES[0], False), (SERIES[1], True)
+        self.spectrum_curves = [curve(spectra, *pen) for pen in (("dim", False), *pens)]
+        self.power_curves = [curve(powers, *pen) for pen in pens]
         self._shown: SignalHistory | None = None
 
     def refresh_spectra(self, history: SignalHistory) -> None:

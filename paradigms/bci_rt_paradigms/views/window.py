@@ -1,16 +1,19 @@
 """What every window does: turn its session, pass on keys, and end with it."""
 
+import logging
 import math
 import sys
 from collections.abc import Callable
 
-from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtCore import QEvent, QObject, QRect, Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
 from bci_rt.keyboard import Keys, terminal_keys
 from bci_rt_paradigms.client.scene import COLOURS
 from bci_rt_paradigms.client.session import TURN_S, Session
+
+logger = logging.getLogger(__name__)
 
 _KEYS = {
     Qt.Key.Key_Space: "space",
@@ -29,11 +32,14 @@ _CHORDS = (
 )
 # Room for the title bar and the frame, whose sizes are not known until the window is shown.
 _FRAME_PIXELS = 16, 48
+_LEAST_PIXELS = 200
 _STYLE = """
 QWidget {{ background: {back}; color: {ink} }}
 QFrame#card, QFrame#card QLabel {{ background: {panel}; border-radius: 8px }}
-QComboBox {{ background: {line}; border: none; padding: 1px 6px }}
+QComboBox {{ background: {line}; border: 1px solid {line}; padding: 0 5px }}
+QComboBox:focus {{ border: 1px solid {ink} }}
 QPushButton {{ background: {line}; border: none; border-radius: 8px; font-size: 16px }}
+QPushButton:focus {{ border: 2px solid {ink}; outline: none }}
 QPushButton#stop {{ background: #d92638; color: white; font-size: 34px; font-weight: bold }}
 QPushButton#stop:pressed {{ background: {red} }}
 QPushButton:disabled,
@@ -87,6 +93,8 @@ class SessionWindow(QWidget):
 
     def start(self) -> None:
         application().focusChanged.connect(self._guard)
+        self._take_place()
+        self.setFocus()
         (self.showFullScreen if self.session.settings.fullscreen else self.show)()
         self.activateWindow()
         sys.excepthook = self._fail
@@ -106,6 +114,26 @@ class SessionWindow(QWidget):
         self.session.turn(self.draw)
         if self.session.is_over:
             self.halt()
+
+    def _take_place(self) -> None:
+        settings, screens = self.session.settings, QApplication.screens()
+        if settings.screen is not None and settings.screen > len(screens):
+            logger.warning("there is no display %d, so the window opens here.", settings.screen)
+        elif settings.screen is not None:
+            self.setScreen(screen := screens[settings.screen - 1])
+            self.fit(self.width(), self.height())
+            self.move(screen.availableGeometry().center() - self.rect().center())
+        if settings.place is not None:
+            x, y, *sizes = settings.place
+            width, height = (min(max(each, _LEAST_PIXELS), 1 << 14) for each in sizes)
+            is_seen = max(abs(x), abs(y)) < 1 << 20 and any(
+                each.geometry().intersects(QRect(x, y, width, height)) for each in screens
+            )
+            if is_seen:
+                self.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)
+                self.setGeometry(x, y, width, height)
+            else:
+                logger.warning("the place %d,%d is on no display, so it is ignored.", x, y)
 
     def _fail(self, kind: object, error: BaseException, trace: object) -> None:
         """Qt would print an exception in a slot, even that of Ctrl-C, and go on."""
