@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 
@@ -20,7 +20,7 @@ _EXIT_TIMEOUT_S = 8.0
 @contextmanager
 def child_process(module: str, *arguments: str) -> Iterator["subprocess.Popen[str]"]:
     """Run a module as a child, for as long as the context lasts."""
-    with _start([module, *arguments]) as child:
+    with start_child([module, *arguments]) as child:
         try:
             yield child
         finally:
@@ -30,8 +30,13 @@ def child_process(module: str, *arguments: str) -> Iterator["subprocess.Popen[st
                 child.kill()
 
 
-def _start(arguments: list[str]) -> "subprocess.Popen[str]":
-    """Away from the terminal and its signals, since the parent has to stop things in order."""
+def start_child(
+    arguments: list[str], environment: Mapping[str, str] | None = None, *, keeps_log: bool = False
+) -> "subprocess.Popen[str]":
+    """Away from the terminal and its signals, since the parent has to stop things in order.
+
+    With `keeps_log`, the parent reads the child's standard error, and it is not passed on.
+    """
     # -P keeps a user's own `random.py`, say, in the working folder out of the child's imports.
     start = partial(
         subprocess.Popen,
@@ -39,11 +44,14 @@ def _start(arguments: list[str]) -> "subprocess.Popen[str]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         encoding="utf-8",
-        env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+        errors="replace",
+        env={**os.environ, **(environment or {}), "PYTHONIOENCODING": "utf-8"},
     )
     if sys.platform == "win32":
         # A closing console ends its programs one by one, the youngest first. So the child gets a
         # hidden console of its own, from which it cannot write to ours.
+        if keeps_log:
+            return start(stderr=subprocess.PIPE, creationflags=subprocess.CREATE_NO_WINDOW)
         reading, writing = os.pipe()
         threading.Thread(target=_pass_on, args=(reading,), name="child-log", daemon=True).start()
         try:
@@ -51,7 +59,7 @@ def _start(arguments: list[str]) -> "subprocess.Popen[str]":
         finally:
             os.close(writing)
     else:
-        return start(start_new_session=True)
+        return start(stderr=subprocess.PIPE if keeps_log else None, start_new_session=True)
 
 
 def _pass_on(pipe: int) -> None:

@@ -14,6 +14,7 @@ from bci_rt.errors import UserError, listing
 from bci_rt.plugins import load_plugin
 from bci_rt.stream.recording import RecordingLike
 from bci_rt.stream.types import Marker
+from bci_rt.tools.amplifiers import announced
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt.transports.lsl_outlets import marker_outlet
 from bci_rt.transports.rig import check_rig
@@ -71,7 +72,7 @@ def emulate(
     if file is not None:
         emulator.on_event = partial(_push, marker_outlet(markers))
     listener = MarkerListener([markers] * (file is None), lambda cue: emulator.see(cue.label))
-    with closing(listener), emulator:
+    with closing(listener), emulator, announced(device, emulator.source):
         ready(emulator.source)
         while not stop.wait(_POLL_S) and emulator.elapsed_s < (duration_s or math.inf):
             while pending and emulator.elapsed_s > pending[0].at_s:

@@ -40,7 +40,7 @@ class RigLink:
     """Markers go out on the LSL `marker_streams` and on MQTT; a server counts each only once.
 
     `status` is the server's newest. On MQTT, times are on the server's clock; on this side of the
-    link they are on this computer's.
+    link they are on this computer's. One that `is_quiet` does not warn while there is no broker.
     """
 
     def __init__(
@@ -48,6 +48,8 @@ class RigLink:
         settings: LinkSettings,
         listens: Sequence[type[Message]],
         marker_streams: Sequence[str],
+        *,
+        is_quiet: bool = False,
     ) -> None:
         rig, self.broker = check_rig(settings.rig), client_broker(settings.mqtt)
         if settings.lsl_network:
@@ -69,7 +71,9 @@ class RigLink:
         if self.broker is None:
             self._stack.enter_context(closing(MarkerListener([f"{rig}.messages"], self._from_lsl)))
         else:
-            self._mqtt = MqttLink(self.broker, rig, listen=[*self._kinds], receive=self._from_mqtt)
+            self._mqtt = MqttLink(
+                self.broker, rig, listen=[*self._kinds], receive=self._from_mqtt, is_quiet=is_quiet
+            )
             self._stack.enter_context(closing(self._mqtt))
 
     @property
