@@ -234,3 +234,22 @@ def test_zeros_go_on_when_the_clock_goes_back():
     n_before = len(run.of(Twist))
     speeds = [each.speed_m_s for each in run.go(1).of(Twist)[n_before:]]
     assert (len(speeds), math.fsum(speeds)) == (pytest.approx(20, abs=2), 0)
+
+
+def test_a_console_that_falls_silent_stops_the_chair_and_is_then_forgotten():
+    drive = Drive(cruise=0.3).armed()
+
+    def watch(duration_s, *consoles):
+        for _ in range(round(duration_s / 0.1)):
+            for name in consoles:
+                drive.take(Control(drive.now, "watching", id=name))
+            drive.go(0.1)
+
+    watch(2, "a", "b")
+    watch(0.3, "b")
+    assert drive.speed > 0
+    watch(0.2, "b")
+    assert (drive.speed, drive.state.reason) == (0, "the operator's console has frozen or ended")
+    watch(0.5, "a", "b")
+    assert drive.speed == 0
+    assert drive.go(2).armed().go(3).speed > 0

@@ -26,7 +26,14 @@ def _describe_model(kind: str, model: dict[str, Any]) -> str:
 
 
 class RigState(Client):
-    listens: ClassVar[tuple[type[Message], ...]] = (Decision, Command, ErrP, P300, Status, ChairState)
+    listens: ClassVar[tuple[type[Message], ...]] = (
+        Decision,
+        Command,
+        ErrP,
+        P300,
+        Status,
+        ChairState,
+    )
     sends_markers = False
 
     def __init__(self, settings: LinkSettings) -> None:
