@@ -58,12 +58,16 @@ if TYPE_CHECKING:
     from bci_rt.stream.types import Gap as Gap
     from bci_rt.stream.types import Marker as Marker
     from bci_rt.stream.types import StreamSpec as StreamSpec
+    from bci_rt.tools.amplifiers import Amplifier as Amplifier
+    from bci_rt.tools.amplifiers import amplifiers as amplifiers
     from bci_rt.tools.catalogue import recipe_text as recipe_text
     from bci_rt.tools.catalogue import recipes as recipes
     from bci_rt.tools.catalogue import rules_text as rules_text
     from bci_rt.tools.check import ChannelCheck as ChannelCheck
     from bci_rt.tools.check import SignalCheck as SignalCheck
     from bci_rt.tools.check import check as check
+    from bci_rt.tools.console import console as console
+    from bci_rt.tools.control import control as control
     from bci_rt.tools.doctor import Finding as Finding
     from bci_rt.tools.doctor import doctor as doctor
     from bci_rt.tools.emulate import emulate as emulate
@@ -121,8 +125,11 @@ _EXPORTS = {
     "stream.recording": ["ArrayRecording", "Recording", "open_recording"],
     "stream.source": ["Condition", "Source", "open_source"],
     "stream.types": ["Block", "Channel", "Gap", "Marker", "StreamSpec"],
+    "tools.amplifiers": ["Amplifier", "amplifiers"],
     "tools.catalogue": ["recipe_text", "recipes", "rules_text"],
     "tools.check": ["ChannelCheck", "SignalCheck", "check"],
+    "tools.console": ["console"],
+    "tools.control": ["control"],
     "tools.doctor": ["Finding", "doctor"],
     "tools.emulate": ["emulate"],
     "tools.replay": ["replay"],

@@ -17,6 +17,7 @@ Kind = Literal[
     "client",
     "emulator",
     "check",
+    "finder",
     "paradigm",
     "controller",
     "message",

@@ -9,11 +9,11 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup
 
 _TOPICS = {
-    "Start here": ["demo", "console", "doctor"],
+    "Start here": ["demo", "console", "amplifiers", "doctor"],
     "Run a session": ["check", "calibrate", "serve", "monitor", "paradigm", "drive", "status"],
     "Train and score": ["train", "evaluate", "import", "population", "recipes", "rules"],
     "Recordings and people": ["info", "decode", "export", "people", "datasets"],
-    "Rehearse and integrate": ["emulate", "replay", "schema"],
+    "Rehearse and integrate": ["emulate", "replay", "control", "schema"],
 }
 _WIDEST_NAME = 24
 _WIDEST_PAGE = 100

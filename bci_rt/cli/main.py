@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from bci_rt import __version__
-from bci_rt.cli import clients, devices, learning, live, options, recordings, rigs
+from bci_rt.cli import clients, devices, learning, live, operating, options, recordings, rigs
 from bci_rt.cli.console import quiet_when_unread, write_utf8
 from bci_rt.cli.help import Command, Group
 from bci_rt.errors import UserError
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     live.demo,
+    operating.console,
     recordings.info,
     learning.train,
     learning.evaluate,
@@ -35,10 +36,12 @@ for command in (
     live.replay,
     live.serve,
     rigs.status,
+    operating.control,
     clients.calibrate,
     clients.paradigm,
     clients.monitor,
     clients.drive,
+    operating.amplifiers,
     devices.check,
     devices.emulate,
     devices.doctor,

@@ -47,6 +47,10 @@ class LinkSettings(Settings):
     lsl_network: bool = False
     headless: bool = False
     fullscreen: bool = False
+    screen: int | None = Field(default=None, ge=1)
+    """The display for the window, counted from 1."""
+    place: Annotated[tuple[int, int, int, int] | None, AS_LIST] = None
+    """X,Y,WIDTH,HEIGHT in pixels. The window then stays there, on top of the others."""
     duration_s: float | None = Field(default=None, gt=0)
 
 
