@@ -4,6 +4,7 @@ Rhythmic sources under the motor strip and the occipital pole, and a 1/f backgro
 the scalp with distance. Imagining a movement weakens the mu and beta of that body part's sources.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from bci_rt.errors import UserError, listing
 from bci_rt.stream.labels import FEEDBACK, GO, REST, STIMULUS, command_of, label_matches
 from bci_rt.stream.places import places_of
 from bci_rt.stream.types import FloatArray
-from bci_rt_drivers.potentials import ERROR, P300, SEEN, SITES, Potentials
+from bci_rt_drivers.potentials import ERROR, P300, SEEN, SITES, Potential, Potentials, frequency_of
 from bci_rt_drivers.wishes import Wishes
 
 # The electrode above each source, and the imagery that weakens it. A hand's area is on the
@@ -45,6 +46,8 @@ _RESPONSE_TIME_CONSTANT_S = 0.2
 _DEEPEST_DROP = 0.8
 _EFFORT = (0.6, 1.0)
 _COMMANDS_KEPT = 64
+_OFFER_S, _LONGEST_GAZE_S = 4.0, 60.0
+_SAME_FLASH_S = 0.005
 
 
 class _ColouredNoise:
@@ -88,6 +91,7 @@ class SimulatedPerson:
         self._efforts: list[tuple[float, FloatArray]] = []
         self._intent: str | None = None
         self._commands: dict[int, str] = {}
+        self._evoked_at: dict[Potential, float] = {}
         self.wishes = Wishes()
         self.n_samples = 0
 
@@ -102,10 +106,18 @@ class SimulatedPerson:
 
         Imagery also stops by itself after four seconds. `feedback` that goes against the last of
         these, or is an `error`, evokes an error potential, and a `target` a P300. `go` is both
-        hands, and so is the offer of what the person `wishes`. Other labels are ignored.
+        hands, and so is the offer of what the person `wishes`. A flash of that is a target.
+        A class that is a frequency, as a cue or in an offer, makes them look at such flicker.
+        Other labels are ignored.
         """
         if (called_for := self.wishes.follow(label)) is not None:
             self._imagine(called_for, time_s)
+            if hz := frequency_of(called_for):
+                self._potentials.watch(hz, self._skill, time_s, _OFFER_S)
+        elif hz := frequency_of(label):
+            self._potentials.watch(hz, self._skill, time_s, _LONGEST_GAZE_S)
+        elif (is_target := self.wishes.is_target(label)) is not None:
+            self._see_flash(is_target, time_s)
         elif any(label_matches(name, label) for name in (FEEDBACK, "error", "correct")):
             self._potentials.evoke(SEEN, time_s)
             if self._is_error(label):
@@ -113,11 +125,16 @@ class SimulatedPerson:
         elif any(label_matches(name, label) for name in ("target", "nontarget")) or (
             label_matches(STIMULUS, label) and _task_of(label) is None
         ):
-            self._potentials.evoke(SEEN, time_s)
-            if label_matches("target", label):
-                self._potentials.evoke(P300, time_s)
+            self._see_flash(label_matches("target", label), time_s)
         elif (task := _task_of(label)) is not None:
             self._imagine(task, time_s)
+
+    def _see_flash(self, is_target: bool, time_s: float) -> None:
+        """The speller has two markers for one flash."""
+        for potential in (SEEN, P300) if is_target else (SEEN,):
+            if abs(time_s - self._evoked_at.get(potential, math.inf)) > _SAME_FLASH_S:
+                self._evoked_at[potential] = time_s
+                self._potentials.evoke(potential, time_s)
 
     def _is_error(self, label: str) -> bool:
         if label_matches("error", label) or label_matches("correct", label):
@@ -135,6 +152,7 @@ class SimulatedPerson:
 
     def _imagine(self, task: str, time_s: float) -> None:
         self._intent = task
+        self._potentials.look_away(time_s)
         parts = _HANDS if task == GO else (task,)
         drops = np.array([float(moved in parts) for _, moved in _SOURCES])
         if task in _TASKS:

@@ -1,4 +1,4 @@
-"""The simulated person's event-related potentials."""
+"""The simulated person's event-related potentials, and their response to flicker."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,10 @@ from bci_rt.stream.types import FloatArray
 SITES = ("FCz", "Pz", "Oz")
 _LASTS_S = 1.0
 _SIZE_SPREAD = 0.3
+# The fundamental and the second harmonic of the response to flicker, in µV at the visual source.
+_FLICKER_UV = (3.0, 1.2)
+_FLICKER_LATENCY_S, _FLICKER_RISE_S = 0.12, 0.4
+_FLICKER_HZ = (4.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,41 @@ P300 = Potential("Pz", ((0.22, 0.025, -4.0), (0.36, 0.06, 11.0)), 0.025)
 SEEN = Potential("Oz", ((0.1, 0.015, 2.0), (0.17, 0.025, -3.0)), 0.005)
 
 
+def frequency_of(name: str) -> float | None:
+    """That of a class such as `13` or `8.57Hz`."""
+    try:
+        hz = float(name.casefold().removesuffix("hz"))
+    except ValueError:
+        return None
+    return hz if _FLICKER_HZ[0] <= hz <= _FLICKER_HZ[1] else None
+
+
+@dataclass
+class _Gaze:
+    start_s: float
+    end_s: float
+    hz: float
+    size: float
+
+
 class Potentials:
     """Each varies in latency and size from one event to the next, and overlapping ones add up."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
         self._running: list[tuple[float, float, Potential]] = []
+        self._gazes: list[_Gaze] = []
+
+    def watch(self, hz: float, size: float, time_s: float, duration_s: float) -> None:
+        """Look at flicker, until the time is up or the person does `look_away`."""
+        self.look_away(time_s)
+        start_s = time_s + _FLICKER_LATENCY_S
+        size *= max(0.0, self._rng.normal(1.0, _SIZE_SPREAD))
+        self._gazes.append(_Gaze(start_s, start_s + duration_s, hz, size))
+
+    def look_away(self, time_s: float) -> None:
+        for gaze in self._gazes:
+            gaze.end_s = min(gaze.end_s, time_s + _FLICKER_LATENCY_S)
 
     def evoke(self, potential: Potential, time_s: float) -> None:
         onset_s = time_s + self._rng.normal(0.0, potential.jitter_s)
@@ -49,6 +82,13 @@ class Potentials:
             for latency_s, width_s, peak_uv in potential.peaks:
                 bell = np.exp(-0.5 * ((since_s - latency_s) / width_s) ** 2)
                 waves[during, column] += size * peak_uv * bell
+        for gaze in self._gazes:
+            since_s = times_s - gaze.start_s
+            size = gaze.size * np.clip(since_s / _FLICKER_RISE_S, 0, 1) * (times_s < gaze.end_s)
+            for harmonic, peak_uv in enumerate(_FLICKER_UV, 1):
+                wave = np.sin(2 * np.pi * harmonic * gaze.hz * since_s)
+                waves[:, SITES.index("Oz")] += size * peak_uv * wave
         if len(times_s):
+            self._gazes = [each for each in self._gazes if each.end_s > times_s[-1]]
             self._running = [each for each in self._running if each[0] + _LASTS_S > times_s[-1]]
         return waves

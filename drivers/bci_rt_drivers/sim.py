@@ -26,7 +26,8 @@ class SimOptions(CapOptions):
     rate_hz: float = Field(default=256.0, ge=100, le=20_000)
     channels: str = ",".join(["AFz", "Fz", *_ROWS, "Pz"])
     wants: str = ""
-    """The options of a menu that the person goes for, the most wanted first."""
+    """The options of a menu that the person goes for, the most wanted first. In the speller, a
+    text to spell."""
     paced: bool = True
     """If false, blocks come as fast as they are read, and their times run ahead of the clock."""
 
