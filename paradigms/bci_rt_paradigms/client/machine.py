@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
@@ -90,6 +91,9 @@ class Client:
     A marker there is stamped again once the `scene` of the same moment has been shown. `log` has
     a colour and a text for each thing worth telling, of which `n_said` have been said. A `refusal`
     ends the program with that error.
+
+    A client that `flashes` must not begin to until it `may_flash`, which its window decides. The
+    window also keeps `screen_report` up to date while there are `frequencies_hz`.
     """
 
     Settings: ClassVar[type[LinkSettings]] = LinkSettings
@@ -115,6 +119,9 @@ class Client:
         self.n_said = 0
         self.is_done = False
         self.refusal: str | None = None
+        self.may_flash = True
+        self.screen_report: dict[str, Any] = {}
+        self.person_folder: Path | None = None
         self._rig = getattr(settings, "rig", "default")
 
     @property
@@ -125,6 +132,16 @@ class Client:
     @property
     def companion_settings(self) -> dict[str, Any]:
         return {}
+
+    @property
+    def flashes(self) -> bool:
+        """Whether its scenes will flash or flicker, so that they could cause a seizure."""
+        return False
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        """Those at which its scenes will flicker."""
+        return ()
 
     @property
     def expected_sounds(self) -> list[Sound]:

@@ -67,7 +67,18 @@ class Image:
     colour: str = "ink"
 
 
-Shape = Disc | Path | Text | Image
+@dataclass(frozen=True, slots=True)
+class Flicker:
+    """A centred rectangle that swings between black and white. It lies under all other shapes."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+    hz: float
+
+
+Shape = Disc | Path | Text | Image | Flicker
 Scene = tuple[Shape, ...]
 
 
@@ -89,6 +100,8 @@ def shrunk(scene: Scene, factor: float) -> Scene:
         moved = replace(shape, x=factor * shape.x, y=factor * shape.y)
         if isinstance(moved, Disc):
             return replace(moved, radius=factor * moved.radius)
+        if isinstance(moved, Flicker):
+            return replace(moved, width=factor * moved.width, height=factor * moved.height)
         return replace(moved, size=factor * moved.size)
 
     return tuple(map(shrink, scene))

@@ -9,12 +9,14 @@ import numpy as np
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
-from bci_rt.messages import Command, MarkerMessage, Message
+from bci_rt.messages import Command, MarkerMessage, Message, Status
 from bci_rt.model.model import Model
 from bci_rt.stream.recording import ArrayRecording
 from bci_rt.stream.source import Responsive, Source, Watching, open_source
 from bci_rt.stream.types import Block, Marker
 from bci_rt_paradigms.client.machine import Client
+
+_STATUS_EVERY_S = 1.0
 
 
 def simulate(
@@ -46,6 +48,7 @@ def run_loop(
     if not isinstance(source, Responsive) or not isinstance(source, Watching):
         raise TypeError(f"'{source.spec.name}' does not answer markers")
     engine, passed_on, began = Engine(source.spec, models, settings), list[Message](), math.inf
+    described, status_due = {each.kind: _described(each) for each in models}, -math.inf
     with single_threaded():
         while not clients[0].is_done and isinstance(block := source.read(1.0), Block):
             yield block
@@ -53,6 +56,10 @@ def run_loop(
             if now - began > most_s:
                 break
             messages, passed_on = [*passed_on, *engine.push(block)], []
+            messages += filter(None, [engine.signal_after(block)])
+            if now >= status_due:
+                messages.insert(0, Status(now, "running", models=described))
+                status_due = now + _STATUS_EVERY_S
             for command in (each for each in messages if isinstance(each, Command)):
                 source.note_command(command.id, command.label)
             for sent in (each for client in clients for each in _turn(client, messages, now)):
@@ -62,6 +69,11 @@ def run_loop(
                     yield marker
                 else:
                     passed_on.append(sent)
+
+
+def _described(model: Model) -> dict[str, object]:
+    """What clients need of that which a server's status says about a model."""
+    return {"classes": list(model.classes), "frequencies_hz": model.recipe.get("frequencies_hz")}
 
 
 def _turn(client: Client, messages: Sequence[Message], now: float) -> list[Message]:

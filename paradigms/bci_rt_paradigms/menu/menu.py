@@ -1,4 +1,4 @@
-"""`menu`: it offers its items in turn, and does what the chosen one says.
+"""`menu`: it asks by offers, flashes or flicker, and does what the chosen item says.
 
 The dialogue is written as generators, which yield whenever they have to wait. A stop, or news from
 the chair, drops the dialogue and begins another, so nothing that was half chosen outlives it.
@@ -14,19 +14,30 @@ from typing import Any
 from pydantic import Field
 
 from bci_rt.errors import UserError
-from bci_rt.messages import Choice, Control, Decision, ErrP, Message, Publication, Status, Stop
-from bci_rt.model.model import IMAGERY
-from bci_rt.stream.labels import FEEDBACK, REST
+from bci_rt.messages import (
+    Choice,
+    Control,
+    Decision,
+    ErrP,
+    Message,
+    Publication,
+    Signal,
+    Status,
+    Stop,
+)
+from bci_rt.stream.labels import FEEDBACK
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Client, Seconds, Sound
 from bci_rt_paradigms.client.scene import Scene, Text, notice
+from bci_rt_paradigms.flashing.tiles import tile_place
 from bci_rt_paradigms.menu.beliefs import Beliefs
 from bci_rt_paradigms.menu.chair import ChairNews
 from bci_rt_paradigms.menu.file import Item, load_menu
 from bci_rt_paradigms.menu.messages import Goal, MenuState, Selection
 from bci_rt_paradigms.menu.option import BACK, CANCEL, TAKE_A_REST, WAKE, Option
-from bci_rt_paradigms.menu.picture import large, offer_scene
-from bci_rt_paradigms.menu.question import AskingSettings, Question
+from bci_rt_paradigms.menu.picture import large
+from bci_rt_paradigms.menu.question import Question
+from bci_rt_paradigms.menu.ways import FLASHES, OFFERS, Way, WaySettings
 from bci_rt_paradigms.wheelchair.messages import ChairState
 
 Waiting = Iterator[None]
@@ -35,9 +46,10 @@ Asking = Generator[None, None, Option | None]
 _STATE_EVERY_S = 0.25
 _DECISIONS_WITHIN_S = 1.5
 _SHOWN_S, _ERRP_WITHIN_S, _NOTICE_S = 1.5, 3.0, 3.0
+_READING_S = 25.0
 
 
-class MenuSettings(AskingSettings):
+class MenuSettings(WaySettings):
     menu: str = "yes-no"
     """yes-no, needs, flat or a TOML file."""
     confirm: bool = True
@@ -52,7 +64,7 @@ class MenuSettings(AskingSettings):
 
 class Menu(Client):
     Settings = MenuSettings
-    listens = (Choice, Decision, ErrP, Control, Stop, Status, ChairState)
+    listens = (Choice, Decision, Signal, ErrP, Control, Stop, Status, ChairState)
     speaks = True
 
     def __init__(self, settings: MenuSettings) -> None:
@@ -69,11 +81,21 @@ class Menu(Client):
         self.question: Question | None = None
         self._title, self._shown = "", Scene()
         self._errp: ErrP | None = None
-        self._has_errp_model = self._lacks_rest = False
+        self._way, self._has_errp_model = Way(settings), False
+        # After a stop, nothing flashes until somebody asks for it.
+        self._stopped_by: str | None = None
         self._chosen = Counter[str]()
         self.selected: list[str] = []
         self._counts = Counter(questions=0, offers=0, unanswered=0, cancelled=0)
         self._dialogue = self._run()
+
+    @property
+    def flashes(self) -> bool:
+        return self._way.name != OFFERS
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return tuple(self._way.frequencies_hz.values())
 
     @property
     def expected_sounds(self) -> list[Sound]:
@@ -84,31 +106,31 @@ class Menu(Client):
 
     def take(self, message: Message, now: float) -> None:
         self._now = now
-        if isinstance(message, Decision):
-            self._watch.take(message, now)
+        if isinstance(message, Decision | Signal):
+            self._watch.take(message.as_decision() if isinstance(message, Signal) else message, now)
         elif isinstance(message, Choice) and self.question is not None:
             self.question.take(message, now)
         elif isinstance(message, ErrP):
             self._errp = message
         elif isinstance(message, Status):
-            self._has_errp_model = ErrP.kind in message.models
-            classes = message.models.get(IMAGERY, {}).get("classes")
-            self._lacks_rest = isinstance(classes, list) and REST not in classes
+            self._take_status(message, now)
         elif isinstance(message, ChairState):
             if self._chair.take(message, now):
                 self._begin(self._run())
         elif isinstance(message, Stop) or getattr(message, "action", None) in ("stop", "pause"):
-            self._begin(self._run(is_resting=True))
+            self._set_stopped(getattr(message, "reason", "") or "a stop")
         elif getattr(message, "action", None) in ("start", "resume"):
-            self._begin(self._run())
+            self._set_stopped(None)
 
     def press(self, key: str, now: float) -> None:
         self._now, self.is_done = now, key == "escape"
         if key in ("space", "enter"):
-            self._begin(self._run(is_resting=key == "space"))
+            self._set_stopped("the space bar" if key == "space" else None)
 
     def advance(self, now: float) -> None:
         self._now = now
+        if self.flashes and not self._stopped_by and (loss := self._way.server.loss(now)):
+            self._set_stopped(loss)
         next(self._dialogue, None)
         if now >= self._state_due:
             self._state_due = now + _STATE_EVERY_S
@@ -119,28 +141,39 @@ class Menu(Client):
         self._begin(iter(()))
 
     def scene(self, now: float) -> Scene:
-        shown = self._shown
-        if (asked := self.question) is not None:
-            options, share = [*asked.options.values()], asked.share_of_offer(now)
-            shown = offer_scene(asked.text, options, asked.offered, share, asked.probabilities)
+        shown = self._shown if self.question is None else self.question.scene(now)
         trouble = self._trouble(now) or self._chair.trouble(now)
         return (*shown, Text(0, -0.94, trouble, 0.055, "amber")) if trouble else shown
 
     def results(self) -> dict[str, Any]:
-        return {"selected": self.selected, **self._counts}
+        return {"selected": self.selected, **self._counts, **self.screen_report}
 
     def _trouble(self, now: float) -> str | None:
         """Why no offer could be weighed."""
-        if self._lacks_rest:
-            return "the model has no class `rest`. Train with --rest, or use calibrate --choices"
-        return self._watch.lapse(now)
+        if self.flashes and not self.may_flash:
+            return "the warning about seizures has not been accepted"
+        lapse = self._watch.lapse(now)
+        # The server's status tells whether flashes are weighed. They need no decisions.
+        is_needless = self._way.name == FLASHES and lapse == "no decisions"
+        return self._way.trouble() or (None if is_needless else lapse)
 
     def _state(self, now: float) -> MenuState:
         if (asked := self.question) is None:
             return MenuState(now, self._title)
         shares = {each.text: asked.probabilities[each.id] for each in asked.options.values()}
-        offered = None if asked.offered is None else asked.offered.text
-        return MenuState(now, asked.text, tuple(shares), offered, shares)
+        return MenuState(now, asked.text, tuple(shares), asked.offer_text, shares)
+
+    def _take_status(self, status: Status, now: float) -> None:
+        self._has_errp_model = ErrP.kind in status.models
+        before = self._way.name, self._way.frequencies_hz
+        self._way.server.take(status, now)
+        if before != (self._way.name, self._way.frequencies_hz):
+            self._begin(self._run())
+
+    def _set_stopped(self, reason: str | None) -> None:
+        is_known, self._stopped_by = self.flashes and self._stopped_by and reason, reason
+        if not is_known:
+            self._begin(self._run(is_resting=reason is not None))
 
     def _begin(self, dialogue: Waiting) -> None:
         if self.question is not None:
@@ -153,6 +186,10 @@ class Menu(Client):
                 self._show(going, notice(going))
                 yield from self._until(lambda: not self._chair.journey(self._now))
                 continue
+            if self.flashes and self._stopped_by:
+                lines = f"Reason: {self._stopped_by}.", "Enter starts the flashing again."
+                self._show("Stopped", notice("Stopped", *lines))
+                yield from self._wait(math.inf)
             if is_resting:
                 yield from self._rest()
             is_resting = not (yield from self._choose(self._chair.question or self._root))
@@ -174,14 +211,17 @@ class Menu(Client):
             items = {each.option.id: each for each in path[-1].item}
             options = [self._weighed(each) for each in items.values()]
             options += *[BACK] * (len(path) > 1), TAKE_A_REST
-            answer = yield from self._decide(path[-1].text, options, self._settings.rest_after)
+            # Flashes and flicker can end in `none` within seconds, while a person is still reading.
+            answer, patience = None, self._now + _READING_S * self.flashes
+            while answer is None and self._now <= patience:
+                answer = yield from self._decide(path[-1].text, options, self._settings.rest_after)
             if answer is None or answer == TAKE_A_REST:
                 return False
             if answer == BACK:
                 path.pop()
             elif (item := items[answer.id]).item:
                 path.append(item)
-            elif not self._needs_confirming(item) or (yield from self._confirmed(item)):
+            elif not self._needs_confirming(item) or (yield from self._confirmed(item, options)):
                 yield from self._carry_out([*path[1:], item])
                 return True
 
@@ -195,15 +235,18 @@ class Menu(Client):
         moves = item.destination is not None and self._settings.confirm
         return moves if item.confirm is None else item.confirm
 
-    def _confirmed(self, item: Item) -> Generator[None, None, bool]:
-        options = [replace(item.option, weight=1.0), CANCEL]
-        return (yield from self._decide(f"{item.text}: are you sure?", options, 3)) == options[0]
+    def _confirmed(self, item: Item, before: Sequence[Option]) -> Generator[None, None, bool]:
+        """Its tile changes sides, so that a gaze that merely stays where it is confirms nothing."""
+        again = replace(item.option, weight=1.0)
+        was_left = tile_place([each.id for each in before].index(again.id), len(before))[0] < 0
+        options = [CANCEL, again] if self.flashes and was_left else [again, CANCEL]
+        return (yield from self._decide(f"{item.text}: are you sure?", options, 3)) == again
 
     def _decide(self, text: str, options: Sequence[Option], most_questions: int) -> Asking:
         """Ask again and again, about the likeliest options, until the evidence adds up."""
         beliefs = Beliefs(options)
         for _ in range(most_questions):
-            asked = yield from self._ask(text, beliefs)
+            asked = yield from self._ask(text, options, beliefs)
             beliefs.add(asked.probabilities)
             if (answer := asked.answer or beliefs.answer) is None:
                 if beliefs.is_none:
@@ -215,7 +258,9 @@ class Menu(Client):
         self._counts["unanswered"] += 1
         return None
 
-    def _ask(self, text: str, beliefs: Beliefs) -> Generator[None, None, Question]:
+    def _ask(
+        self, text: str, shown: Sequence[Option], beliefs: Beliefs
+    ) -> Generator[None, None, Question]:
         while trouble := self._trouble(self._now):
             if self._title != (title := f"Waiting: {trouble}"):
                 self._show(title, notice("Waiting"), is_spoken=False)
@@ -223,9 +268,7 @@ class Menu(Client):
         self._counts["questions"] += 1
         name = f"{self._prefix}-{self._counts['questions']}"
         self.say(text)
-        asked = self.question = Question(
-            self, self._settings, name, text, beliefs.likely, self._now
-        )
+        asked = self.question = self._way.ask(self, name, text, beliefs.likely, shown, self._now)
         while not asked.is_over:
             n_offers = asked.n_offers
             if (
@@ -235,9 +278,9 @@ class Menu(Client):
             ):
                 asked.cut_short()
             asked.advance(self._now)
-            if asked.offered is not None and asked.n_offers > n_offers:
-                self._counts["offers"] += 1
-                self.say(f"    {asked.offered.text}?")
+            self._counts["offers"] += asked.n_offers - n_offers
+            if asked.offer_text is not None and asked.n_offers > n_offers:
+                self.say(f"    {asked.offer_text}?")
             yield
         self.question = None
         return asked

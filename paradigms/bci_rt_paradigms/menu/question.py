@@ -8,11 +8,14 @@ from pydantic import Field
 
 from bci_rt.messages import Choice
 from bci_rt_paradigms.client.machine import Client, Sound, StimulusSettings
+from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.menu.option import NONE, Option
+from bci_rt_paradigms.menu.picture import offer_scene
 
 OFFER_S = 4.0
 # Signal that comes in lumps makes the engine's answer up to a second late.
 _ANSWER_WITHIN_S = 1.5
+_JUST_BEFORE_S = 0.001
 
 
 class AskingSettings(StimulusSettings):
@@ -40,6 +43,12 @@ def next_offer(beliefs: Mapping[str, float], offered: Counter[str]) -> str:
         return sum(p * x * x for p, x in pairs) - sum(p * x for p, x in pairs) ** 2
 
     return max(options, key=spread)
+
+
+def mark_abandoned(client: Client, name: str, now: float) -> None:
+    """The engine then gives no answer, and does not complain of an offer that was cut short."""
+    client.mark(f"abandon/{name}", now - _JUST_BEFORE_S)
+    client.mark(f"close/{name}", now)
 
 
 class Question:
@@ -76,6 +85,14 @@ class Question:
     def n_offers(self) -> int:
         return self._counts.total()
 
+    @property
+    def offer_text(self) -> str | None:
+        return None if self.offered is None else self.offered.text
+
+    def scene(self, now: float) -> Scene:
+        options, share = [*self.options.values()], self.share_of_offer(now)
+        return offer_scene(self.text, options, self.offered, share, self.probabilities)
+
     def share_of_offer(self, now: float) -> float:
         return min(1.0, max(0.0, (now - self._offered_at) / OFFER_S))
 
@@ -103,7 +120,7 @@ class Question:
         elif self.n_offers >= self._most:
             self._close(now)
         else:
-            self._offer(self.options[next_offer(self._beliefs(), self._counts)], now)
+            self._offer(now)
 
     def cut_short(self) -> None:
         """Make no further offer."""
@@ -111,7 +128,7 @@ class Question:
 
     def abandon(self, now: float) -> None:
         if not (self.is_over or self._is_closed):
-            self._close(now)
+            mark_abandoned(self._client, self.name, now)
         self.is_over, self.offered, self.answer = True, None, None
 
     def _beliefs(self) -> dict[str, float]:
@@ -122,13 +139,17 @@ class Question:
         }
         return {name: each / sum(weighed.values()) for name, each in weighed.items()}
 
-    def _offer(self, option: Option, now: float) -> None:
+    def _offer(self, now: float) -> None:
+        option = self.options[next_offer(self._beliefs(), self._counts)]
+        self._begin_offer(option, option.id, now)
+        place = [*self.options].index(option.id)
+        self._client.sounds.append(Sound(option.text, option.sound, place))
+
+    def _begin_offer(self, option: Option, marked: str, now: float) -> None:
         self.offered, self._offered_at = option, now
         self._due = now + OFFER_S + self._settings.between_s
         self._counts[option.id] += 1
-        self._client.mark(f"offer/{self.name}/{option.id}", now)
-        place = [*self.options].index(option.id)
-        self._client.sounds.append(Sound(option.text, option.sound, place))
+        self._client.mark(f"offer/{self.name}/{marked}", now)
 
     def _close(self, now: float) -> None:
         self._is_closed, self._due = True, now

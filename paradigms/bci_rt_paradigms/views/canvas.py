@@ -17,7 +17,18 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QWidget
 
-from bci_rt_paradigms.client.scene import COLOURS, REACH, Disc, Image, Path, Point, Scene, Text
+from bci_rt_paradigms.client.scene import (
+    COLOURS,
+    REACH,
+    Disc,
+    Flicker,
+    Image,
+    Path,
+    Point,
+    Scene,
+    Text,
+)
+from bci_rt_paradigms.flashing.frames import grey_level
 from bci_rt_paradigms.menu.icons import ICONS
 
 logger = logging.getLogger(__name__)
@@ -43,15 +54,23 @@ def _pixels(source: str, colour: str, side: int) -> QImage:
 
 
 class Canvas(QWidget):
-    """`patch` is the photodiode's corner: lit, dark, or None for no such corner."""
+    """`patch` is the photodiode's corner: lit, dark, or None for no such corner.
+
+    Flicker is painted as it is at the time `frame_s`, so it stands still unless that is moved on.
+    """
 
     def __init__(self, background: str = "back", reach: float = REACH) -> None:
         super().__init__()
         self.scene: Scene = ()
         self.patch: bool | None = None
+        self.frame_s = 0.0
         self._background, self._reach = QColor(COLOURS[background]), reach
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(120, 100)
+
+    @property
+    def flickers(self) -> bool:
+        return any(isinstance(shape, Flicker) for shape in self.scene)
 
     def present(self, scene: Scene, patch: bool | None = None, at_once: bool = False) -> None:
         """`at_once`, the frame has been handed to the window system when this returns."""
@@ -65,19 +84,32 @@ class Canvas(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), self._background)
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            for shape in self.scene:
-                if isinstance(shape, Text):
-                    self._write(painter, shape)
-                elif isinstance(shape, Image):
-                    self._show(painter, shape)
-                else:
-                    self._draw(painter, shape)
-            if self.patch is not None:
-                side = round(_PATCH_SHARE * self.height())
-                shade = QColor("white" if self.patch else "black")
-                painter.fillRect(0, self.height() - side, side, side, shade)
+            self.paint_ground(painter)
+            self.paint_still(painter)
+
+    def paint_ground(self, painter: QPainter) -> None:
+        """The background and the flicker."""
+        painter.fillRect(self.rect(), self._background)
+        for shape in self.scene:
+            if isinstance(shape, Flicker):
+                place = QRectF(0, 0, shape.width * self._scale(), shape.height * self._scale())
+                place.moveCenter(self.pixel_of((shape.x, shape.y)))
+                level = grey_level(shape.hz, self.frame_s)
+                painter.fillRect(place, QColor(level, level, level))
+
+    def paint_still(self, painter: QPainter) -> None:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for shape in self.scene:
+            if isinstance(shape, Text):
+                self._write(painter, shape)
+            elif isinstance(shape, Image):
+                self._show(painter, shape)
+            elif not isinstance(shape, Flicker):
+                self._draw(painter, shape)
+        if self.patch is not None:
+            side = round(_PATCH_SHARE * self.height())
+            shade = QColor("white" if self.patch else "black")
+            painter.fillRect(0, self.height() - side, side, side, shade)
 
     def _scale(self) -> float:
         return min(self.width() / (2 * self._reach), self.height() / 2)

@@ -1,0 +1,1 @@
+"""What flashes and flicker have in common: the warning, the stops, the tiles and the frames."""
