@@ -84,10 +84,10 @@ class Potentials:
                 waves[during, column] += size * peak_uv * bell
         for gaze in self._gazes:
             since_s = times_s - gaze.start_s
-            size = gaze.size * np.clip(since_s / _FLICKER_RISE_S, 0, 1) * (times_s < gaze.end_s)
+            sizes = gaze.size * np.clip(since_s / _FLICKER_RISE_S, 0, 1) * (times_s < gaze.end_s)
             for harmonic, peak_uv in enumerate(_FLICKER_UV, 1):
                 wave = np.sin(2 * np.pi * harmonic * gaze.hz * since_s)
-                waves[:, SITES.index("Oz")] += size * peak_uv * wave
+                waves[:, SITES.index("Oz")] += sizes * peak_uv * wave
         if len(times_s):
             self._gazes = [each for each in self._gazes if each.end_s > times_s[-1]]
             self._running = [each for each in self._running if each[0] + _LASTS_S > times_s[-1]]

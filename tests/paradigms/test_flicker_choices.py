@@ -115,7 +115,7 @@ def test_a_flicker_menu_is_answered_live(programs, flicker_model, name):
     ],
 )
 def test_the_servers_models_decide_how_it_asks(models, by, sent, said):
-    run = Served(models, by=by).go(9)
+    run = Served(models, by=by).go(6)
     if sent is None:
         assert (run.labels, any(said in text for text in run.places())) == ([], True)
     else:

@@ -2,16 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import permutations
 
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.flashing.tiles import tile_scene
 from bci_rt_paradigms.menu.option import Option
 from bci_rt_paradigms.menu.question import AskingSettings, Question
-
-# Up to this many frequencies, every way to share them out is tried.
-_MOST_COMPARED = 5
 
 
 def share_out(
@@ -21,10 +17,8 @@ def share_out(
 
     A decoder that leans towards one frequency today then favours no option for long.
     """
-    if len(classes) > _MOST_COMPARED:
-        first = used.total() // len(options) % len(classes)
-        return dict(zip(options, [*classes[first:], *classes[:first]], strict=False))
-    ways = (dict(zip(options, e, strict=True)) for e in permutations(classes, len(options)))
+    turned = ([*classes[first:], *classes[:first]] for first in range(len(classes)))
+    ways = (dict(zip(options, each, strict=False)) for each in turned)
     return min(ways, key=lambda way: sum(used[pair] ** 2 for pair in way.items()))
 
 
@@ -67,6 +61,7 @@ class FlickerQuestion(Question):
         # Without any evidence, as when the signal is refused, the others must get their turn too.
         n_offered = Counter(option for option, _ in self._used.elements())
         group = sorted(likeliest, key=lambda each: n_offered[each] > 0)[: len(self._frequencies_hz)]
+        group.sort(key=[*self.options].index)
         self._classes = share_out(group, [*self._frequencies_hz], self._used)
         self._used.update(self._classes.items())
         tied = ",".join(f"{option}={name}" for option, name in self._classes.items())

@@ -10,7 +10,7 @@ from PySide6.QtCore import QEvent, QPoint, Qt
 from PySide6.QtGui import QCloseEvent, QCursor, QKeyEvent
 from PySide6.QtWidgets import QVBoxLayout
 
-from bci_rt.messages import Control
+from bci_rt.messages import Control, Status
 from bci_rt.transports.lsl_library import lsl_clock
 from bci_rt_paradigms.client.machine import StimulusSettings
 from bci_rt_paradigms.client.scene import Text
@@ -60,7 +60,7 @@ class StageWindow(SessionWindow):
         self._has_warned = False
         self.flicker: FlickerDriver | None = None
         status = getattr(session.link, "status", None)
-        if isinstance(status, client.listens) and status.state == "running":
+        if isinstance(status, Status) and Status in client.listens and status.state == "running":
             # A menu can then tell whether it will flicker, and so need OpenGL, before it opens.
             client.take(status, lsl_clock())
         self._prepare_flicker()
