@@ -50,6 +50,20 @@ class Decision(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class Signal(Message):
+    """How good the EEG is, every hop, from a server that has a `p300` model and no decisions."""
+
+    kind = "signal"
+    sample: int
+    quality: str
+    bad_channels: tuple[str, ...]
+
+    def as_decision(self) -> Decision:
+        """One that decides nothing, for whoever takes decisions as a sign of life."""
+        return Decision(self.time, self.sample, {}, {}, self.quality, self.bad_channels)
+
+
+@dataclass(frozen=True, slots=True)
 class Command(Message):
     """The evidence for a class other than `rest` has passed its threshold."""
 

@@ -10,9 +10,10 @@ from bci_rt.engine.decoder import WindowDecoder
 from bci_rt.engine.detectors import Offload, at_once, open_detectors
 from bci_rt.engine.events import EventDecoder
 from bci_rt.engine.settings import EngineSettings
+from bci_rt.engine.signal_watch import SignalWatch
 from bci_rt.engine.survey import Levels, measure_levels
 from bci_rt.errors import UserError
-from bci_rt.messages import P300, Command, Message
+from bci_rt.messages import P300, Command, Message, Signal
 from bci_rt.model.model import IMAGERY, EventKind, Model
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.types import Block, Gap, Item, StreamSpec
@@ -46,6 +47,7 @@ class Engine:
         self._commands: deque[Command] = deque(maxlen=_COMMANDS_KEPT)
         self._decoder: WindowDecoder | None = None
         self._events: dict[EventKind, EventDecoder] = {}
+        self._signal_watch: SignalWatch | None = None
         self._chooser = Chooser(stream.rate_hz, settings)
         self._tracker = (
             BandPowerTracker(self._acquisition, settings) if settings.bandpower else None
@@ -89,6 +91,7 @@ class Engine:
             self._events[lock.kind], self.thresholds[model.kind] = decoder, dict(model.thresholds)
             if lock.kind == P300.kind:
                 self._chooser.load_flashes(decoder, lock)
+                self._signal_watch = SignalWatch(self._acquisition, model, self.settings)
         self._line_up()
         return owed
 
@@ -133,6 +136,13 @@ class Engine:
         """For each EEG channel, `ok` or its newest fault in the last `span_s` of signal."""
         position = max(0, self._acquisition.ring.count - round(span_s * self.stream.rate_hz))
         return self._acquisition.gate.by_channel(position, self.stream.eeg_columns)
+
+    def signal_after(self, block: Block, now: float | None = None) -> Signal | None:
+        """With a `p300` model and no decisions: how good the EEG is after the block just pushed."""
+        if self._signal_watch is None or self._decoder is not None or not len(block.times):
+            return None
+        time = block.times.item(-1)
+        return self._signal_watch.report(time, 0.0 if now is None else now - time)
 
     def not_eeg(self) -> tuple[str, list[int]] | None:
         """While the signal is refused as not EEG: `noise` or `common`, and the columns judged."""

@@ -98,6 +98,7 @@ def _described(file: ModelLike, model: Model) -> dict[str, Any]:
         "sha256": model_hashes(file)[0],
         "classes": list(model.classes),
         "validated": model.is_validated,
+        **({"frequencies_hz": hz} if (hz := model.recipe.get("frequencies_hz")) else {}),
     }
 
 

@@ -113,6 +113,8 @@ class LiveLoop:
             self._health.note_latency(self._clock() - messages[0].time)
         for message in messages:
             self._broadcast(message)
+        if (signal := self._engine.signal_after(block, judged_at)) is not None:
+            self._broadcast(signal)
         self._outlets.publish_raw(block)
         self._reporter.note_block(block, now)
         if self._recorder is not None:

@@ -53,8 +53,9 @@ class Session:
         self._send_markers(markers, lsl_clock() - now + self._delay_s)
 
     def key(self, key: str, is_down: bool = True) -> None:
-        if key == "space" and is_down and not self.client.shows_cues:
-            # One that shows cues has stopped the chair already.
+        # One that shows cues has stopped the chair already, and may be started by this key.
+        is_running = not self.client.shows_cues or getattr(self.client, "state", "") == "running"
+        if key == "space" and is_down and is_running:
             self.link.send(Stop(lsl_clock(), "the space bar"))
         (self.client.press if is_down else self.client.release)(key, lsl_clock())
         self._send_markers(self._send_all_but_markers(), 0.0)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bci_rt.errors import listing
-from bci_rt.messages import Status
+from bci_rt.messages import P300, Status
 from bci_rt.model.model import IMAGERY
 from bci_rt.stream.source import REPLAYED, SIMULATED
 from bci_rt.text import name_key
@@ -67,7 +67,7 @@ def _risks(status: Status) -> tuple[str, ...]:
     risks = []
     if (origin := (status.source or {}).get("origin")) in (SIMULATED, REPLAYED):
         risks.append(f"The EEG is {origin}: it is not the rider's, and the base is a real one.")
-    if status.models.get(IMAGERY, {}).get("validated") is False:
+    if any(status.models.get(kind, {}).get("validated") is False for kind in (IMAGERY, P300.kind)):
         risks.append("The model has not passed validation, so its commands may be random.")
     if status.eeg_check is False:
         risks.append(

@@ -6,7 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 from bci_rt.identity import is_younger, name_of, new_identity
-from bci_rt.messages import Blink, Command, Control, Decision, Erd, ErrP, Message, Status, Stop
+from bci_rt.messages import (
+    Blink,
+    Command,
+    Control,
+    Decision,
+    Erd,
+    ErrP,
+    Message,
+    Signal,
+    Status,
+    Stop,
+)
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Client, Deafness
 from bci_rt_paradigms.client.scene import Scene
@@ -54,7 +65,7 @@ class Wheelchair(Client):
     """It is armed for as long as it has a `motion`."""
 
     Settings = ChairSettings
-    listens = (*_OWN, *Interlocks.listens)
+    listens = (*_OWN, Signal, *Interlocks.listens)
     moves_things, sole_sender_of = True, ChairState
 
     def __init__(self, settings: ChairSettings) -> None:
@@ -100,6 +111,8 @@ class Wheelchair(Client):
     def take(self, message: Message, now: float) -> None:
         # First, or the fresh end of a backlog would hide that this process had been frozen.
         self._check(now)
+        if isinstance(message, Signal) and self._navigator is not None:
+            message = message.as_decision()
         if isinstance(message, Decision):
             self._take_decision(message, now)
         elif isinstance(message, Ranges | LaserScan):

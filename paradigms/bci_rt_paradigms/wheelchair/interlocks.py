@@ -4,7 +4,11 @@ import math
 from collections import deque
 
 from bci_rt.identity import Identity, Roll, name_of
+<<<<<<< Updated upstream
 from bci_rt.messages import Control, Decision, MarkerMessage, Message, Pong, Status, Stop
+=======
+from bci_rt.messages import P300, Decision, MarkerMessage, Message, Pong, Status, Stop
+>>>>>>> Stashed changes
 from bci_rt.model.model import IMAGERY
 from bci_rt.stream.labels import GRAZ_CUES, STIMULUS, label_matches
 from bci_rt.stream.source import LIVE, SIMULATED
@@ -94,6 +98,8 @@ class Interlocks:
         status = self.status
         is_running = status is not None and status.state == "running" and status.server is not None
         if doubt == "no decisions" and is_running and status and IMAGERY not in status.models:
+            if P300.kind in status.models:
+                return doubt if self._takes_choices else "a p300 model needs --choices"
             return "no decisions, since no model is loaded. Calibrate, or give the server --model"
         return doubt
 
