@@ -4,11 +4,7 @@ import math
 from collections import deque
 
 from bci_rt.identity import Identity, Roll, name_of
-<<<<<<< Updated upstream
-from bci_rt.messages import Control, Decision, MarkerMessage, Message, Pong, Status, Stop
-=======
-from bci_rt.messages import P300, Decision, MarkerMessage, Message, Pong, Status, Stop
->>>>>>> Stashed changes
+from bci_rt.messages import P300, Control, Decision, MarkerMessage, Message, Pong, Status, Stop
 from bci_rt.model.model import IMAGERY
 from bci_rt.stream.labels import GRAZ_CUES, STIMULUS, label_matches
 from bci_rt.stream.source import LIVE, SIMULATED
