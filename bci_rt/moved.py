@@ -9,6 +9,14 @@ from types import ModuleType
 # A folder that is gone has no new name. It stays importable, so that its modules are.
 NEW_NAMES: dict[str, str | None] = {
     "bci_rt.device.triggers": "bci_rt.stream.triggers",
+    "bci_rt.evaluation.drawing": "bci_rt.evaluation.report.drawing",
+    "bci_rt.evaluation.events.figures": "bci_rt.evaluation.report.wave_figures",
+    "bci_rt.evaluation.events.metrics": "bci_rt.evaluation.scores.detector",
+    "bci_rt.evaluation.events.waves": "bci_rt.evaluation.report.waves",
+    "bci_rt.evaluation.figures": "bci_rt.evaluation.report.rhythm_figures",
+    "bci_rt.evaluation.metrics": "bci_rt.evaluation.scores.decoder",
+    "bci_rt.evaluation.page": "bci_rt.evaluation.report.page",
+    "bci_rt.evaluation.physiology": "bci_rt.evaluation.report.rhythms",
     "bci_rt.offline": None,
     "bci_rt.offline.catalogue": "bci_rt.tools.catalogue",
     "bci_rt.offline.datasets": "bci_rt.files.datasets",
@@ -23,6 +31,18 @@ NEW_NAMES: dict[str, str | None] = {
     "bci_rt.server.emulate": "bci_rt.tools.emulate",
     "bci_rt.server.replay": "bci_rt.tools.replay",
     "bci_rt.server.status": "bci_rt.tools.status",
+    "bci_rt.training.cache": "bci_rt.training.examples.cache",
+    "bci_rt.training.calibration": "bci_rt.training.decoder.calibration",
+    "bci_rt.training.commands": "bci_rt.training.decoder.commands",
+    "bci_rt.training.control": "bci_rt.training.decoder.control",
+    "bci_rt.training.curve": "bci_rt.training.decoder.curve",
+    "bci_rt.training.dataset": "bci_rt.training.examples.dataset",
+    "bci_rt.training.events.epochs": "bci_rt.training.examples.epochs",
+    "bci_rt.training.events.scores": "bci_rt.training.detector",
+    "bci_rt.training.questions": "bci_rt.training.decoder.questions",
+    "bci_rt.training.responses": "bci_rt.training.decoder.responses",
+    "bci_rt.training.tape": "bci_rt.training.examples.tape",
+    "bci_rt.training.tasks": "bci_rt.training.decoder.tasks",
 }
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from bci_rt.errors import listing
 from bci_rt.model.model import MARKER_OF, SIGNIFICANCE, EventLock, Model, Score
 from bci_rt.stream.labels import REST
+from bci_rt.training.decoder.tasks import TaskChoice, best_task
 from bci_rt.training.population.use import describe_use
-from bci_rt.training.tasks import TaskChoice, best_task
 
 # With two classes these are 70%, the usual least for control, and 85%.
 _USABLE_KAPPA, _GOOD_KAPPA = 0.4, 0.7

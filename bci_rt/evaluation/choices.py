@@ -6,7 +6,7 @@ from bci_rt.engine.choices.scores import OFFER_S
 from bci_rt.messages import Choice, Message
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import Marker
-from bci_rt.training.questions import Answered, Script, scripts_for
+from bci_rt.training.decoder.questions import Answered, Script, scripts_for
 from bci_rt.training.trials import Trial
 
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 
 from bci_rt.errors import UserError
 from bci_rt.evaluation.jobs import DecodedRun, Job, run_job
-from bci_rt.evaluation.metrics import accuracy_over_time, measure_accuracy, measure_control
 from bci_rt.evaluation.results import Evaluation, Result
+from bci_rt.evaluation.scores.decoder import accuracy_over_time, measure_accuracy, measure_control
 from bci_rt.evaluation.splits import Entry, by_person, make_folds
 from bci_rt.evaluation.workers import Workers
 from bci_rt.model.recipe import Recipe
+from bci_rt.training.decoder.questions import tally
 from bci_rt.training.population.summary import Population
 from bci_rt.training.population.use import describe_use
-from bci_rt.training.questions import tally
 from bci_rt.training.validation import choices
 
 logger = logging.getLogger(__name__)
@@ -101,8 +101,8 @@ def _report(
     labels: Mapping[str, Labels],
     recipe: Recipe,
 ) -> str:
-    from bci_rt.evaluation.physiology import examine
-    from bci_rt.evaluation.report import render
+    from bci_rt.evaluation.report.rhythms import examine
+    from bci_rt.evaluation.report.sections import render
 
     findings = {}
     for name, entries in sets.items():

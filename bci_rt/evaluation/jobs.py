@@ -16,11 +16,11 @@ from bci_rt.model.model import Model
 from bci_rt.model.recipe import Recipe
 from bci_rt.stream.recording import ArrayRecording, Recording, RecordingLike, open_recording
 from bci_rt.stream.types import Block, FloatArray, IndexArray
-from bci_rt.training.control import UNSCORED, hop_roles
+from bci_rt.training.decoder.control import UNSCORED, hop_roles
+from bci_rt.training.decoder.questions import Answered
 from bci_rt.training.material import gather
 from bci_rt.training.population.summary import Population
 from bci_rt.training.population.use import informer
-from bci_rt.training.questions import Answered
 from bci_rt.training.train import fit_model
 from bci_rt.training.trials import IGNORED, Trial, find_trials
 

@@ -10,7 +10,7 @@ from typing import Any
 from bci_rt.evaluation.results import Accuracy, Control, Evaluation, Interval, Result
 from bci_rt.model.responses import Answers, ChoiceScores
 from bci_rt.text import inert
-from bci_rt.training.questions import MOST_OFFERS
+from bci_rt.training.decoder.questions import MOST_OFFERS
 
 # The usual least accuracy for control with two classes.
 _USABLE = 0.7

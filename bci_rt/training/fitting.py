@@ -10,7 +10,7 @@ from bci_rt.errors import UserError
 from bci_rt.model.model import BRANCH, JOIN, Chain, Operation
 from bci_rt.model.recipe import Recipe, TrainingData
 from bci_rt.stream.labels import REST
-from bci_rt.training.dataset import Subset
+from bci_rt.training.examples.dataset import Subset
 from bci_rt.training.folds import split_trials, trial_labels
 from bci_rt.training.prior import Pool, Share, mirrored, own_repeats, whitener
 

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 from bci_rt.stream.types import IndexArray
-from bci_rt.training.dataset import Subset
+from bci_rt.training.examples.dataset import Subset
 
 LEAST_TRIALS = 3
 CHRONOLOGICAL_FOLDS = 5

@@ -13,7 +13,7 @@ from bci_rt.errors import UserError, listing
 from bci_rt.model.recipe import RecipeSettings
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import Recording
-from bci_rt.training.dataset import Dataset, Subset
+from bci_rt.training.examples.dataset import Dataset, Subset
 from bci_rt.training.folds import LEAST_TRIALS, trial_labels
 from bci_rt.training.runs import choose_channels, good_channels, load_runs, shared_channels
 from bci_rt.training.trials import IGNORED, Trial, find_trials

@@ -12,7 +12,7 @@ from bci_rt.model.model import Chain, Operation
 from bci_rt.stream.channels import normalise_name, opposite
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray, IndexArray
-from bci_rt.training.dataset import Subset
+from bci_rt.training.examples.dataset import Subset
 
 _COVARIANCE = Operation("covariance", {"shrinkage": np.array(0.02)})
 _MOST_REPEATS = 10

@@ -15,15 +15,17 @@ from bci_rt.model.model import Chain, Model
 from bci_rt.model.recipe import EventSettings, Recipe, load_recipe
 from bci_rt.stream.labels import REST, label_matches
 from bci_rt.stream.recording import Recording, RecordingLike, open_recordings
-from bci_rt.training.calibration import (
+from bci_rt.training.decoder.calibration import (
     Rehearsal,
     fit_sharpness,
     held_out_rehearsals,
     rehearse,
     sharpened,
 )
-from bci_rt.training.commands import choose_commands
-from bci_rt.training.curve import measure_curve
+from bci_rt.training.decoder.commands import choose_commands
+from bci_rt.training.decoder.curve import measure_curve
+from bci_rt.training.decoder.responses import measure_responses
+from bci_rt.training.decoder.tasks import choose_task
 from bci_rt.training.events.fit import fit_detector
 from bci_rt.training.events.material import gather_events, resolve_event_classes
 from bci_rt.training.fitting import Fitter
@@ -31,8 +33,6 @@ from bci_rt.training.flicker import tuned
 from bci_rt.training.material import Material, gather
 from bci_rt.training.people import person_of
 from bci_rt.training.population.use import PriorLike, informer, read_prior
-from bci_rt.training.responses import measure_responses
-from bci_rt.training.tasks import choose_task
 from bci_rt.training.trials import ClassesLike, resolve_classes
 from bci_rt.training.uncalibrated import uncalibrated_model, with_rest
 from bci_rt.training.validation import HeldOut, cross_validate, refuse_chance

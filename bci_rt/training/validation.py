@@ -11,7 +11,7 @@ from bci_rt.errors import UserError
 from bci_rt.model.model import SIGNIFICANCE, Chain, Score, Validation
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray, IndexArray
-from bci_rt.training.dataset import Subset
+from bci_rt.training.examples.dataset import Subset
 from bci_rt.training.fitting import Fitter
 from bci_rt.training.folds import split_trials, trial_labels
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from bci_rt.errors import UserError
 from bci_rt.evaluation.events.jobs import EventJob, run_event_job
-from bci_rt.evaluation.events.metrics import measure_detector
 from bci_rt.evaluation.events.splits import make_event_folds
 from bci_rt.evaluation.results import Evaluation, EventResult
+from bci_rt.evaluation.scores.detector import measure_detector
 from bci_rt.evaluation.splits import Entry, by_person
 from bci_rt.evaluation.workers import Workers
 from bci_rt.model.recipe import EventSettings, Recipe
@@ -48,7 +48,7 @@ def compare_detectors(
 
     def report(evaluation: Evaluation) -> str:
         from bci_rt.evaluation.events.report import render
-        from bci_rt.evaluation.events.waves import average_waves
+        from bci_rt.evaluation.report.waves import average_waves
 
         waves = {}
         for name, entries in sets.items():

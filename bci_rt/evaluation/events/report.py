@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from html import escape
 
 from bci_rt.errors import listing
-from bci_rt.evaluation import page
-from bci_rt.evaluation.events import figures
 from bci_rt.evaluation.events.tables import event_tables
-from bci_rt.evaluation.events.waves import Waves
+from bci_rt.evaluation.report import page
+from bci_rt.evaluation.report import wave_figures as figures
+from bci_rt.evaluation.report.waves import Waves
 from bci_rt.evaluation.results import Evaluation
 
 

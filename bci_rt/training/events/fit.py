@@ -9,10 +9,10 @@ from bci_rt.errors import UserError
 from bci_rt.model.model import Chain, EventLock, Model, Operation
 from bci_rt.model.recipe import EventSettings, Recipe
 from bci_rt.stream.types import FloatArray, IndexArray
-from bci_rt.training.events.epochs import Epochs
+from bci_rt.training.detector import choose_threshold, fit_platt, log_odds, separation
 from bci_rt.training.events.folds import apart_from, by_run, chronological
 from bci_rt.training.events.material import LEAST_EVENTS, EventMaterial, reject_limit_uv
-from bci_rt.training.events.scores import choose_threshold, fit_platt, log_odds, separation
+from bci_rt.training.examples.epochs import Epochs
 from bci_rt.training.fitting import fitted_or_refused
 from bci_rt.training.folds import CHRONOLOGICAL_FOLDS
 from bci_rt.training.validation import refuse_chance

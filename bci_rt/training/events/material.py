@@ -16,8 +16,8 @@ from bci_rt.stream.channels import normalise_name
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import BoolArray
-from bci_rt.training.events.epochs import Epochs, EpochStore
 from bci_rt.training.events.folds import apart_from
+from bci_rt.training.examples.epochs import Epochs, EpochStore
 from bci_rt.training.runs import choose_channels, good_channels, load_runs, shared_channels
 from bci_rt.training.trials import ClassesLike, Trial, parse_classes, resolve_classes
 

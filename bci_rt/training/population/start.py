@@ -13,7 +13,7 @@ from bci_rt.model.recipe import load_recipe
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import StreamSpec
-from bci_rt.training.dataset import Dataset, Subset
+from bci_rt.training.examples.dataset import Dataset, Subset
 from bci_rt.training.material import Material
 from bci_rt.training.population.patterns import shared_sites
 from bci_rt.training.population.summary import Population, load_population

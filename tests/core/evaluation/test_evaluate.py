@@ -12,8 +12,8 @@ from scipy import stats
 import bci_rt
 from bci_rt import UserError
 from bci_rt.evaluation.jobs import DecodedRun
-from bci_rt.evaluation.metrics import measure_accuracy, wolpaw_bits
-from bci_rt.evaluation.physiology import examine, r_squared
+from bci_rt.evaluation.report.rhythms import examine, r_squared
+from bci_rt.evaluation.scores.decoder import measure_accuracy, wolpaw_bits
 from bci_rt.model.file import model_hashes
 from bci_rt.model.recipe import RecipeSettings, load_recipe
 from bci_rt.training.material import gather

@@ -8,8 +8,8 @@ import pytest
 import bci_rt
 from bci_rt import Marker, UserError
 from bci_rt.model.recipe import load_recipe
-from bci_rt.training.control import AT_REST, UNSCORED, Tally, hop_roles
-from bci_rt.training.dataset import Subset
+from bci_rt.training.decoder.control import AT_REST, UNSCORED, Tally, hop_roles
+from bci_rt.training.examples.dataset import Subset
 from bci_rt.training.people import person_of
 from bci_rt.training.trials import Trial
 from support.signals import commands, decisions, opening, simulated_run, trial_accuracy

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import bci_rt
 from bci_rt import UserError
 from bci_rt.cli.main import app
-from bci_rt.training import tasks
+from bci_rt.training.decoder import tasks
 from support.signals import (
     all_samples,
     opening,

@@ -9,8 +9,8 @@ import pytest
 import bci_rt
 from bci_rt.cli.verdict import describe_model
 from bci_rt.model.responses import Spread
-from bci_rt.training.questions import Answered, scripts_for, tally
-from bci_rt.training.responses import Scored, fit_spread
+from bci_rt.training.decoder.questions import Answered, scripts_for, tally
+from bci_rt.training.decoder.responses import Scored, fit_spread
 from support.signals import simulated_run
 
 

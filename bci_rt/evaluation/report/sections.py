@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from html import escape
 
 from bci_rt.errors import listing
-from bci_rt.evaluation import figures, page
-from bci_rt.evaluation.physiology import BANDS_HZ, Physiology
+from bci_rt.evaluation.report import page
+from bci_rt.evaluation.report import rhythm_figures as figures
+from bci_rt.evaluation.report.rhythms import BANDS_HZ, Physiology
 from bci_rt.evaluation.results import Evaluation
 from bci_rt.evaluation.tables import TextTable, confusion_table, summary_tables
 

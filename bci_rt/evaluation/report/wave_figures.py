@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import find_peaks
 
-from bci_rt.evaluation.drawing import WIDTH, Scalp, png
 from bci_rt.evaluation.events.tables import title_of
-from bci_rt.evaluation.events.waves import Waves
+from bci_rt.evaluation.report.drawing import WIDTH, Scalp, png
+from bci_rt.evaluation.report.waves import Waves
 from bci_rt.evaluation.results import EventResult
 
 _USUAL = {"errp": ("FCz", "Cz", "Pz"), "p300": ("Cz", "Pz", "Oz")}

@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from bci_rt.model.file import ModelLike, load_model
 from bci_rt.stream.types import FloatArray
-from bci_rt.training.dataset import Subset
+from bci_rt.training.examples.dataset import Subset
 from bci_rt.training.fitting import Fitter
 from bci_rt.training.folds import trial_labels
 from bci_rt.training.validation import HeldOut

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from bci_rt.evaluation.drawing import WIDTH, Scalp, png
-from bci_rt.evaluation.physiology import Physiology
+from bci_rt.evaluation.report.drawing import WIDTH, Scalp, png
+from bci_rt.evaluation.report.rhythms import Physiology
 from bci_rt.evaluation.results import Result
 from bci_rt.evaluation.tables import title_of
 from bci_rt.stream.types import FloatArray

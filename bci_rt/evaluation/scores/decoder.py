@@ -11,7 +11,7 @@ from sklearn.metrics import cohen_kappa_score, confusion_matrix, roc_auc_score
 from bci_rt.evaluation.jobs import DecodedRun
 from bci_rt.evaluation.results import Accuracy, Control, Interval
 from bci_rt.stream.types import FloatArray, IndexArray
-from bci_rt.training.control import Tally
+from bci_rt.training.decoder.control import Tally
 from bci_rt.training.trials import Trial
 from bci_rt.training.validation import score_answers
 

@@ -11,7 +11,7 @@ from bci_rt.model.model import Operation
 from bci_rt.model.recipe import RecipeSettings, load_recipe
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import FloatArray, IndexArray
-from bci_rt.training.dataset import Subset
+from bci_rt.training.examples.dataset import Subset
 from bci_rt.training.folds import split_trials, trial_labels
 from bci_rt.training.material import gather
 from bci_rt.training.validation import choices

@@ -14,8 +14,8 @@ from bci_rt.engine.evidence import evidence_constants
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
-from bci_rt.training.calibration import Rehearsal
-from bci_rt.training.control import AT_REST, Tally
+from bci_rt.training.decoder.calibration import Rehearsal
+from bci_rt.training.decoder.control import AT_REST, Tally
 
 logger = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from itertools import chain
 
 from bci_rt import __version__
 from bci_rt.errors import listing
-from bci_rt.evaluation.drawing import styled
+from bci_rt.evaluation.report.drawing import styled
 from bci_rt.evaluation.results import Evaluation
 from bci_rt.evaluation.tables import TextTable
 

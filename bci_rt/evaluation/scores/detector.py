@@ -12,7 +12,7 @@ from bci_rt.evaluation.events.jobs import AnsweredFold, EventJob
 from bci_rt.evaluation.results import EventResult
 from bci_rt.messages import OK
 from bci_rt.stream.types import BoolArray, FloatArray
-from bci_rt.training.events.scores import separation
+from bci_rt.training.detector import separation
 
 _ROC_POINTS = 101
 _EVENTS_A_BIN, _MOST_BINS = 50, 12

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_rt.evaluation.physiology import r_squared
+from bci_rt.evaluation.report.rhythms import r_squared
 from bci_rt.model.model import Operation
 from bci_rt.model.recipe import EventSettings, Recipe
 from bci_rt.stream.recording import Recording

@@ -9,8 +9,8 @@ from scipy.special import log_softmax
 
 from bci_rt.model.model import Chain, Operation
 from bci_rt.stream.types import BoolArray, FloatArray, IndexArray
-from bci_rt.training.control import UNSCORED, hop_roles
-from bci_rt.training.dataset import Dataset
+from bci_rt.training.decoder.control import UNSCORED, hop_roles
+from bci_rt.training.examples.dataset import Dataset
 from bci_rt.training.trials import Trial
 from bci_rt.training.validation import HeldOut
 

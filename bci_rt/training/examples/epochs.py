@@ -12,7 +12,7 @@ from bci_rt.model.model import BRANCH, Chain
 from bci_rt.model.pipeline import EpochPipeline
 from bci_rt.model.recipe import EventSettings
 from bci_rt.stream.types import Block, BoolArray, FloatArray, IndexArray
-from bci_rt.training.cache import ChainCache
+from bci_rt.training.examples.cache import ChainCache
 from bci_rt.training.runs import Run
 from bci_rt.training.trials import Trial, cue_times
 

@@ -10,9 +10,9 @@ from bci_rt.engine.settings import EngineSettings
 from bci_rt.model.model import Chain
 from bci_rt.model.pipeline import Committee, Pipeline, build_pipeline
 from bci_rt.stream.types import BoolArray, FloatArray, IndexArray
-from bci_rt.training.cache import ChainCache
+from bci_rt.training.examples.cache import ChainCache
+from bci_rt.training.examples.tape import Tape
 from bci_rt.training.runs import Run
-from bci_rt.training.tape import Tape
 from bci_rt.training.trials import IGNORED, Trial, cue_times
 
 # Windows that overlap more than this add work and next to no information.

@@ -16,7 +16,7 @@ from bci_rt.engine.settings import EngineSettings
 from bci_rt.model.responses import Responses, Spread
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
-from bci_rt.training.questions import Answered, Script, scripts_for, tally
+from bci_rt.training.decoder.questions import Answered, Script, scripts_for, tally
 from bci_rt.training.validation import HeldOut
 
 # People's separations differ about as much as one person's estimates from this many trials.

@@ -1,0 +1,1 @@
+"""How examples are cut from runs: as sliding windows, or as one epoch for each event."""
