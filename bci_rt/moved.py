@@ -6,12 +6,20 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# A folder that is gone has no new name. It stays importable, so that its modules are.
+# A folder that is gone has no new name, but it stays importable so that its modules are.
+# A module that was merged into another has that one's name.
 NEW_NAMES: dict[str, str | None] = {
     "bci_rt.device.triggers": "bci_rt.stream.triggers",
+    "bci_rt.evaluation.compare": "bci_rt.evaluation.evaluate",
     "bci_rt.evaluation.drawing": "bci_rt.evaluation.report.drawing",
+    "bci_rt.evaluation.events": None,
+    "bci_rt.evaluation.events.compare": "bci_rt.evaluation.evaluate",
     "bci_rt.evaluation.events.figures": "bci_rt.evaluation.report.wave_figures",
+    "bci_rt.evaluation.events.jobs": "bci_rt.evaluation.jobs",
     "bci_rt.evaluation.events.metrics": "bci_rt.evaluation.scores.detector",
+    "bci_rt.evaluation.events.report": "bci_rt.evaluation.report.sections",
+    "bci_rt.evaluation.events.splits": "bci_rt.evaluation.splits",
+    "bci_rt.evaluation.events.tables": "bci_rt.evaluation.tables",
     "bci_rt.evaluation.events.waves": "bci_rt.evaluation.report.waves",
     "bci_rt.evaluation.figures": "bci_rt.evaluation.report.rhythm_figures",
     "bci_rt.evaluation.metrics": "bci_rt.evaluation.scores.decoder",
@@ -37,7 +45,11 @@ NEW_NAMES: dict[str, str | None] = {
     "bci_rt.training.control": "bci_rt.training.decoder.control",
     "bci_rt.training.curve": "bci_rt.training.decoder.curve",
     "bci_rt.training.dataset": "bci_rt.training.examples.dataset",
+    "bci_rt.training.events": None,
     "bci_rt.training.events.epochs": "bci_rt.training.examples.epochs",
+    "bci_rt.training.events.fit": "bci_rt.training.detector",
+    "bci_rt.training.events.folds": "bci_rt.training.folds",
+    "bci_rt.training.events.material": "bci_rt.training.trials",
     "bci_rt.training.events.scores": "bci_rt.training.detector",
     "bci_rt.training.questions": "bci_rt.training.decoder.questions",
     "bci_rt.training.responses": "bci_rt.training.decoder.responses",

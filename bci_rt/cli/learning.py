@@ -83,7 +83,7 @@ def train(
 
     Example: bci-rt train feedback.xdf --recipe errp --classes error,correct -o errp.model
     """
-    _check_output(output, "model", b"manifest.json", "-o")
+    check_output(output, "model", b"manifest.json", "-o")
     with stoppable(INTERRUPTED), progress("loading") as show:
         from bci_rt.cli.verdict import describe_model
 
@@ -163,9 +163,9 @@ def evaluate(
     Example: bci-rt evaluate S042R*.edf --classes T1,T2 --recipe default,csp --report r.html
     """
     if report is not None:
-        _check_output(report, "report", b"<!doctype html>", "--report")
+        check_output(report, "report", b"<!doctype html>", "--report")
     if csv is not None:
-        _check_output(csv, "table of scores", b"set_name,recipe", "--csv")
+        check_output(csv, "table of scores", b"set_name,recipe", "--csv")
     set_names = [name.strip() for name in names.split(",")]
     if len(set_names) != 2 or len(set(set_names) - {""}) != 2:
         raise UserError(f"--names is '{names}', but it must be two names, as in dry,gel.")
@@ -229,7 +229,7 @@ def population(
 
     Example: bci-rt population sub-*.edf --classes left,right --rest rest -o lab.population
     """
-    _check_output(output, "population", b"population.json", "-o")
+    check_output(output, "population", b"population.json", "-o")
     with stoppable(INTERRUPTED), progress("loading") as show:
         built = bci_rt.build_population(
             read(files), classes, rest=rest, recipe=recipe, credit=credit, progress=show
@@ -302,7 +302,7 @@ def _share(text: str | None) -> float | None:
         raise UserError(f"--false-alarms is '{text}', but it must be like 0.05 or 5%.") from None
 
 
-def _check_output(output: Path, kind: str, signature: bytes, flag: str) -> None:
+def check_output(output: Path, kind: str, signature: bytes, flag: str) -> None:
     """Fail before the work, and never write over a recording that was named by mistake."""
     if output.is_dir() or not output.parent.is_dir():
         raise UserError(

@@ -27,8 +27,8 @@ def describe_model(model: Model, output: Path) -> str:
         lines.append(f"prior       {listing(made['prior'], 6)}")
     if "population" in made:
         lines.append(f"population  {describe_use(made['population'])}")
-    lines += _describe_detector(model, model.event) if model.event else _describe_decoder(model)
-    verdict = _detector_verdict(model.event) if model.event else _verdict(model)
+    lines += _describe_detector(model, model.event) if model.event else describe_decoder(model)
+    verdict = _detector_verdict(model.event) if model.event else decoder_verdict(model)
     return "\n".join([*lines, f"written to  {output}", f"verdict     {verdict}"])
 
 
@@ -53,10 +53,11 @@ def _detector_verdict(event: EventLock) -> str:
     return f"{word}: clearly better than chance. `bci-rt evaluate` shows hits and false alarms."
 
 
-def _describe_decoder(model: Model) -> list[str]:
+def describe_decoder(model: Model) -> list[str]:
     lines = []
     if validation := model.validation:
-        lines.append(f"validation  cross-validated, {validation.method}")
+        how = "" if model.recipe.get("imported") else "cross-validated, "
+        lines.append(f"validation  {how}{validation.method}")
         lines.append(f"accuracy    {_describe_score(validation.cued)}")
         if validation.with_rest:
             lines.append(f"with rest   {_describe_score(validation.with_rest)}")
@@ -113,7 +114,7 @@ def _describe_score(score: Score) -> str:
     )
 
 
-def _verdict(model: Model) -> str:
+def decoder_verdict(model: Model) -> str:
     if model.validation is None:
         return "Untested: too few of this person's trials to score it. Try it before it steers."
     score = model.validation.cued

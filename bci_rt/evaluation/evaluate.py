@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
-from pathlib import Path
 
 from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.evaluation.compare import compare_decoders
-from bci_rt.evaluation.events.compare import compare_detectors
+from bci_rt.evaluation.jobs import Job, run_job
+from bci_rt.evaluation.replay import Replays
 from bci_rt.evaluation.results import Evaluation
-from bci_rt.evaluation.splits import SPLITS, open_entries, refuse_copies
+from bci_rt.evaluation.scores.decoder import measure_decoder
+from bci_rt.evaluation.scores.detector import measure_detector
+from bci_rt.evaluation.splits import SPLITS, by_person, make_folds, open_entries, refuse_copies
 from bci_rt.evaluation.workers import Workers
-from bci_rt.model.recipe import EventSettings, Recipe
+from bci_rt.model.recipe import EventSettings, Recipe, RecipeSettings
 from bci_rt.stream.labels import REST
-from bci_rt.stream.recording import RecordingLike
+from bci_rt.stream.recording import Recording, RecordingLike
+from bci_rt.training.options import check_limits, choose_recipe
 from bci_rt.training.population.use import PriorLike, read_prior
-from bci_rt.training.train import check_limits, choose_recipe
-from bci_rt.training.trials import ClassesLike, resolve_classes
+from bci_rt.training.train import Plan
+from bci_rt.training.trials import ClassesLike, Labels, resolve_classes, resolve_event_classes
 
 Files = RecordingLike | Sequence[RecordingLike]
 RecipeLike = str | PathLike[str]
@@ -56,53 +59,61 @@ def evaluate(
     split = split.strip().casefold()
     _check(split, n_folds, jobs)
     check_limits(false_per_minute, n_trials)
-    given = [recipe] if isinstance(recipe, str | PathLike) else recipe
-    if not given:
-        raise UserError("no recipe was given.")
-
-    def load(names: Sequence[RecipeLike], classifiers: Sequence[str | None]) -> list[Recipe]:
-        return [
-            choose_recipe(name, each, window_s, rest, false_per_minute, false_alarms)
-            for name in names
-            for each in classifiers
-        ]
-
-    recipes = load(given, [classifier] if isinstance(classifier, str) else classifier or [None])
-    if compare:
-        recipes = _with_feature_sets(recipes, lambda: load(_FEATURE_SETS, _CLASSIFIERS))
-    detectors = _detectors(recipes)
-    _check_choices(choices, bool(detectors))
-    named = files if isinstance(files, Mapping) else {"": files}
+    load = partial(
+        choose_recipe,
+        window_s=window_s,
+        rest=rest,
+        false_per_minute=false_per_minute,
+        false_alarms=false_alarms,
+    )
+    recipes = _recipes(load, recipe, classifier, compare)
+    are_detectors = isinstance(recipes[0].settings, EventSettings)
+    if choices and are_detectors:
+        raise UserError("--choices is for recipes of imagery, and not for those of events.")
     priors = [read_prior(prior, each) for each in recipes]
+    named = files if isinstance(files, Mapping) else {"": files}
     sets = {name: open_entries(some) for name, some in named.items()}
     others = open_entries(priors[0][1])
-    for entries in sets.values():
+    work, labels, methods = [], {}, {}
+    for name, entries in sets.items():
         if not entries:
             raise UserError("no recording was given.")
         refuse_copies([*entries, *others])
+        recordings = [each.recording for each in entries]
+        labels[name] = _labels(classes, rest, recipes[0].settings, recordings, choices)
+        for number, each in enumerate(recipes):
+            plan = Plan(
+                each,
+                labels[name],
+                classes=classes,
+                population=priors[number][0],
+                n_trials=n_trials,
+                false_per_minute=false_per_minute,
+                calibrate=control or choices,
+            )
+            folds, methods[name] = make_folds(
+                entries, others, plan.labels, each.settings, split, n_folds
+            )
+            work += [((name, number), Job(fold, plan, choices)) for fold in folds]
+
+    results, events = [], []
+    for (name, number), runs in Workers(jobs, scheduler, progress).run(run_job, work).items():
+        replays = Replays(name, recipes[number], tuple(labels[name]), methods[name], runs)
+        if isinstance(settings := replays.recipe.settings, EventSettings):
+            events.append(measure_detector(replays, settings))
+        else:
+            results.append(measure_decoder(replays, control, choices))
     listed = {name: [each.name for each in some] for name, some in sets.items()}
-    plan = split, n_folds, n_trials, Workers(jobs, scheduler, progress)
-    if detectors:
-        events, render = compare_detectors(sets, others, classes, detectors, *plan)
-        evaluation = Evaluation(listed, (), events)
-    else:
-        labels = {
-            name: resolve_classes(classes, rest, [each.recording for each in some])
-            for name, some in sets.items()
-        }
-        _check_choices(choices, lacks_rest=any(REST not in each for each in labels.values()))
-        if classifier:
-            recipes = [replace(each, name=f"{each.name}, {each.classifier}") for each in recipes]
-        populations = [population for population, _ in priors]
-        results, render = compare_decoders(
-            sets, others, labels, recipes, *plan, control, false_per_minute, populations, choices
-        )
-        evaluation = Evaluation(listed, results)
+    evaluation = Evaluation(listed, tuple(results), tuple(events))
+
     if report is not None:
-        try:
-            Path(report).write_text(render(evaluation), "utf-8")
-        except OSError as error:
-            raise UserError(f"cannot write the report to {report}: {error.strerror}.") from error
+        from bci_rt.evaluation.report.sections import write_report
+
+        # The pictures of the signal show the first person of each set.
+        across = are_detectors and split in ("people", "within")
+        firsts = {name: next(iter(by_person(some, across).values())) for name, some in sets.items()}
+        shown = {name: ([e.recording for e in own], labels[name]) for name, own in firsts.items()}
+        write_report(report, evaluation, shown, recipes[0])
     return evaluation
 
 
@@ -118,29 +129,48 @@ def _check(split: str, n_folds: int, jobs: int) -> None:
         raise UserError(f"--jobs is {jobs}, but it must be 1 or more, or -1 for every core.")
 
 
-def _check_choices(is_asked: bool, is_for_events: bool = False, lacks_rest: bool = False) -> None:
-    if is_asked and is_for_events:
-        raise UserError("--choices is for recipes of imagery, and not for those of events.")
-    if is_asked and lacks_rest:
-        raise UserError(
-            "--choices compares imagery with rest, but there is no class `rest`. Name its "
-            "event, as in --classes go=T1,go=T2 --rest T0."
-        )
-
-
-def _detectors(recipes: Sequence[Recipe]) -> list[tuple[Recipe, EventSettings]]:
-    """All the recipes if they answer markers, and none if they are for imagery."""
-    found = [(each, each.settings) for each in recipes if isinstance(each.settings, EventSettings)]
-    if 0 < len(found) < len(recipes):
+def _recipes(
+    load: Callable[[RecipeLike, str | None], Recipe],
+    recipe: RecipeLike | Sequence[RecipeLike],
+    classifier: str | Sequence[str],
+    compare: bool,
+) -> list[Recipe]:
+    """Each recipe with each classifier. They are all decoders, or all detectors."""
+    names = [recipe] if isinstance(recipe, str | PathLike) else recipe
+    if not names:
+        raise UserError("no recipe was given.")
+    given: Sequence[str | None] = [classifier] if isinstance(classifier, str) else classifier
+    recipes = [load(name, each) for name in names for each in given or [None]]
+    are_detectors = [isinstance(each.settings, EventSettings) for each in recipes]
+    if all(are_detectors):
+        present = {(each.name, each.classifier) for each in recipes}
+        added = [load(name, each) for name in _FEATURE_SETS for each in _CLASSIFIERS if compare]
+        return recipes + [each for each in added if (each.name, each.classifier) not in present]
+    if any(are_detectors):
         raise UserError(
             f"of the recipes {listing(each.name for each in recipes)}, some are for imagery and "
             "some for events, which cannot be scored side by side. Evaluate each kind by itself."
         )
-    return found
-
-
-def _with_feature_sets(recipes: list[Recipe], load: Callable[[], list[Recipe]]) -> list[Recipe]:
-    if not _detectors(recipes):
+    if compare:
         raise UserError("--compare is for events. Add --recipe errp or --recipe p300.")
-    present = {(each.name, each.classifier) for each in recipes}
-    return recipes + [each for each in load() if (each.name, each.classifier) not in present]
+    if classifier:
+        return [replace(each, name=f"{each.name}, {each.classifier}") for each in recipes]
+    return recipes
+
+
+def _labels(
+    classes: ClassesLike,
+    rest: str | None,
+    settings: RecipeSettings,
+    recordings: Sequence[Recording],
+    needs_rest: bool,
+) -> Labels:
+    if isinstance(settings, EventSettings):
+        return resolve_event_classes(classes, settings, recordings)
+    labels = resolve_classes(classes, rest, recordings)
+    if needs_rest and REST not in labels:
+        raise UserError(
+            "--choices compares imagery with rest, but there is no class `rest`. Name its "
+            "event, as in --classes go=T1,go=T2 --rest T0."
+        )
+    return labels

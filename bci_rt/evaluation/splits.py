@@ -1,30 +1,47 @@
 """Which recordings or trials each fold holds out."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from bci_rt.errors import UserError, listing
-from bci_rt.evaluation.jobs import Fold
-from bci_rt.model.recipe import RecipeSettings
+from bci_rt.model.recipe import EventSettings, RecipeSettings
 from bci_rt.stream.labels import REST
 from bci_rt.stream.reading import File
 from bci_rt.stream.recording import Recording, RecordingLike, open_recording
-from bci_rt.stream.types import Block
+from bci_rt.stream.types import Block, IndexArray
+from bci_rt.training.folds import BY_RUN, EVENTS, chronological, chronological_method
 from bci_rt.training.people import person_of
-from bci_rt.training.trials import IGNORED, Trial, find_trials
+from bci_rt.training.trials import IGNORED, Labels, Trial, find_trials
 
 SPLITS = ("auto", "runs", "folds", "within", "people")
 _OPENING_S = 60.0
 
 
+@dataclass(frozen=True)
+class Fold:
+    """A model is fitted to `training` and `prior`, and replayed on `tested`.
+
+    With `trials`, the tested runs are the training runs, and only those trials are held out. With
+    `opening_s`, that much of the first tested run is used to re-centre the model and is not scored.
+    """
+
+    person: str
+    training: Sequence[RecordingLike]
+    tested: Sequence[RecordingLike]
+    prior: Sequence[RecordingLike] = ()
+    trials: frozenset[Trial] = frozenset()
+    opening_s: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`file` is what a worker is sent: a path if there is one, so that it reads for itself."""
+    """A recording, and the `file` to send to a worker: its path, if it has one."""
 
     file: RecordingLike
     recording: Recording
@@ -63,7 +80,11 @@ def refuse_copies(entries: Sequence[Entry]) -> None:
 
 
 def by_person(entries: Sequence[Entry], across: bool = False) -> dict[str, list[Entry]]:
-    """Names that tell nothing are one person's; `across` people, folders or files are."""
+    """Group recordings by the person in their names.
+
+    If the names do not say, all are taken for one person's. In a split `across` people, each folder
+    is then one person's, or failing that, each file.
+    """
     people = [person_of(entry.name) for entry in entries]
     if not all(people) and across:
         folders = [
@@ -79,86 +100,96 @@ def by_person(entries: Sequence[Entry], across: bool = False) -> dict[str, list[
     return grouped
 
 
-def several_people(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
+def make_folds(
+    entries: Sequence[Entry],
+    prior: Sequence[Entry],
+    labels: Labels,
+    settings: RecipeSettings,
+    split: str,
+    n_folds: int,
+) -> tuple[list[Fold], str]:
+    """The folds, and the name of the method."""
+    others, are_epochs = [each.file for each in prior], isinstance(settings, EventSettings)
+    if split == "people":
+        return _across_people(entries, others, recentres=not are_epochs)
+    folds, methods = [], dict[str, None]()
+    for person, own in by_person(entries, across=split == "within").items():
+        files, names = [each.file for each in own], listing(each.name for each in own)
+        trials = [
+            trial
+            for run, each in enumerate(own)
+            for trial in find_trials(run, each.recording, labels, settings)
+            if trial.label != IGNORED
+        ]
+        counts = np.zeros((len(own), len(labels)), dtype=np.int64)
+        for trial in trials:
+            counts[trial.run, trial.label] += 1
+        if are_epochs and counts.sum(axis=0).min() < EVENTS.to_fit:
+            raise UserError(f"{names}: too few events of one class to hold any out.")
+        least_left = (counts.sum(axis=0) - counts).min()
+        is_enough = least_left >= (EVENTS.to_validate if are_epochs else 1)
+        if len(own) > 1 and (prior or is_enough) and split in ("auto", "runs"):
+            methods[BY_RUN] = None
+            folds += [
+                Fold(person, files[:n] + files[n + 1 :], [each], others)
+                for n, each in enumerate(files)
+            ]
+        elif split == "runs":
+            need = "every class in at least two files of a person"
+            if are_epochs:
+                need = f"{EVENTS.to_validate} events of each class besides those of any one file"
+            raise UserError(
+                f"--split runs needs {need}, and {names} do not have that. Use --split folds."
+            )
+        else:
+            held_out = _in_time(trials, list(labels), n_folds, are_epochs)
+            n_named = len(held_out) if are_epochs else n_folds
+            methods[chronological_method(n_named, are_epochs)] = None
+            folds += [Fold(person, files, files, others, each) for each in held_out]
+    return folds, "; ".join(methods)
+
+
+def _in_time(
+    trials: Sequence[Trial], classes: Sequence[str], n_folds: int, are_epochs: bool
+) -> list[frozenset[Trial]]:
+    """The held-out trials of each chronological fold."""
+    labels = np.array([trial.label for trial in trials], dtype=np.int64)
+    fold_of = chronological(labels, n_folds) if are_epochs else _by_class(labels, classes, n_folds)
+    return [frozenset(compress(trials, fold_of == fold)) for fold in np.unique(fold_of)]
+
+
+def _by_class(labels: IndexArray, classes: Sequence[str], n_folds: int) -> IndexArray:
+    """Each class is divided in order of time. A rest trial goes with the task that follows it."""
+    fold_of = np.full(len(labels), n_folds - 1)
+    for label in np.unique(labels):
+        own = np.flatnonzero(labels == label)
+        if classes[label] != REST:
+            fold_of[own] = np.arange(len(own)) * n_folds // len(own)
+    for place in reversed(range(len(labels) - 1)):
+        if classes[labels[place]] == REST:
+            fold_of[place] = fold_of[place + 1]
+    return fold_of
+
+
+def _across_people(
+    entries: Sequence[Entry], prior: Sequence[RecordingLike], recentres: bool
+) -> tuple[list[Fold], str]:
+    """A model that `recentres` takes the other people as its prior. Any other is fitted to them."""
     people = by_person(entries, across=True)
     if len(people) < 2:
         raise UserError(
             "--split people needs two people or more. Name their files as in sub-01_run-1.edf or "
             "S001R04.edf, or give each person a folder."
         )
-    return people
-
-
-def make_folds(
-    entries: Sequence[Entry],
-    prior: Sequence[Entry],
-    labels: Mapping[str, Sequence[str]],
-    settings: RecipeSettings,
-    split: str,
-    n_folds: int,
-) -> tuple[list[Fold], str]:
-    """The folds, and what to call the method."""
-    others = [each.file for each in prior]
-    if split == "people":
-        return _across_people(several_people(entries), others)
-    folds, methods = [], dict[str, None]()
-    for person, own in by_person(entries, across=split == "within").items():
-        files = [each.file for each in own]
-        trials = [
-            find_trials(run, each.recording, labels, settings) for run, each in enumerate(own)
-        ]
-        can_hold_out = _can_hold_out_runs(trials, len(labels), bool(prior))
-        if split == "runs" and not can_hold_out:
-            raise UserError(
-                "--split runs needs every class in at least two files of a person, and "
-                f"{listing(each.name for each in own)} do not have that. Use --split folds."
-            )
-        if can_hold_out and split in ("auto", "runs"):
-            methods["each run held out in turn"] = None
-            folds += [
-                Fold(person, files[:n] + files[n + 1 :], [each], others)
-                for n, each in enumerate(files)
-            ]
-        else:
-            methods[f"{n_folds} chronological folds of whole trials"] = None
-            held_out = _chronological(
-                [each for run in trials for each in run], list(labels), n_folds
-            )
-            folds += [Fold(person, files, files, others, each) for each in held_out]
-    return folds, "; ".join(methods)
-
-
-def _can_hold_out_runs(trials: Sequence[Sequence[Trial]], n_classes: int, has_prior: bool) -> bool:
-    n_runs_with = [
-        sum(any(t.label == label for t in run) for run in trials) for label in range(n_classes)
-    ]
-    return len(trials) > 1 and (has_prior or min(n_runs_with) > 1)
-
-
-def _chronological(trials: list[Trial], classes: list[str], n_folds: int) -> list[frozenset[Trial]]:
-    """Each class is cut in order of time. A rest trial goes with the task that follows it."""
-    trials = [each for each in trials if each.label != IGNORED]
-    fold_of: dict[Trial, int] = {}
-    for label, name in enumerate(classes):
-        own = [each for each in trials if each.label == label]
-        if name != REST:
-            fold_of |= {each: place * n_folds // len(own) for place, each in enumerate(own)}
-    following = n_folds - 1
-    for trial in reversed(trials):
-        following = fold_of.setdefault(trial, following)
-    folds = [frozenset(t for t, fold in fold_of.items() if fold == n) for n in range(n_folds)]
-    return [each for each in folds if each]
-
-
-def _across_people(
-    people: Mapping[str, Sequence[Entry]], prior: Sequence[RecordingLike]
-) -> tuple[list[Fold], str]:
     folds = []
     for person, own in people.items():
-        others = [each.file for whose, some in people.items() if whose != person for each in some]
-        first = own[0].recording
-        opening_s = min(_OPENING_S, first.n_samples / first.spec.rate_hz / (1 + (len(own) == 1)))
-        folds.append(
-            Fold(person, [], [e.file for e in own], [*others, *prior], opening_s=opening_s)
-        )
-    return folds, f"each of {len(people)} people held out in turn, re-centred on their first minute"
+        files, first = [each.file for each in own], own[0].recording
+        if recentres:
+            others = [each.file for some in people.values() if some is not own for each in some]
+            most_s = first.n_samples / first.spec.rate_hz / (2 if len(own) == 1 else 1)
+            opening_s = min(_OPENING_S, most_s)
+            folds.append(Fold(person, [], files, [*others, *prior], opening_s=opening_s))
+        else:
+            folds.append(Fold(person, [e.file for e in entries if e not in own], files, prior))
+    method = f"each of {len(people)} people held out in turn"
+    return folds, method + (", re-centred on their first minute" if recentres else "")

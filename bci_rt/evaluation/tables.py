@@ -7,13 +7,16 @@ from dataclasses import asdict, dataclass
 from statistics import fmean, median
 from typing import Any
 
-from bci_rt.evaluation.results import Accuracy, Control, Evaluation, Interval, Result
+from bci_rt.errors import listing
+from bci_rt.evaluation.results import Accuracy, Control, Evaluation, EventResult, Interval, Result
 from bci_rt.model.responses import Answers, ChoiceScores
 from bci_rt.text import inert
 from bci_rt.training.decoder.questions import MOST_OFFERS
 
-# The usual least accuracy for control with two classes.
+# With two classes, this accuracy is commonly taken as the minimum for control.
 _USABLE = 0.7
+_MOST_CONFUSIONS = 4
+_SHORT = {"logistic_regression": "logistic", "elastic_net": "elastic net"}
 _CHOICE_LIMITS = (
     "The questions are made of the recorded periods, and they overlap. Nobody saw an offer. If the "
     "cues for imagery and for rest looked different, that may have helped the decoder."
@@ -28,11 +31,17 @@ class TextTable:
     note: str = ""
 
 
-def title_of(result: Result) -> str:
+def all_tables(evaluation: Evaluation) -> list[TextTable]:
+    if evaluation.events:
+        return [*detector_tables(evaluation.events)]
+    return [*decoder_tables(evaluation.results), *map(confusion_table, evaluation.results)]
+
+
+def title_of(result: Result | EventResult) -> str:
     return f"{result.set_name}: {result.recipe}" if result.set_name else result.recipe
 
 
-def summary_tables(results: Sequence[Result]) -> Iterator[TextTable]:
+def decoder_tables(results: Sequence[Result]) -> Iterator[TextTable]:
     header = ["recipe", "trials", "by trial", "by window", "chance", "kappa", "AUC", "bits/min"]
     rows = [_accuracy_row(each, each.cued) for each in results]
     yield TextTable("Accuracy, % (95% interval)", header, rows)
@@ -122,6 +131,67 @@ def confusion_table(result: Result) -> TextTable:
     ]
     header = ["true", *[*scores.classes, "refused"][:n_shown], "sensitivity, %", "precision, %"]
     return TextTable(f"Trials by their answer, {title_of(result)}", header, rows)
+
+
+def detector_title(result: EventResult, among: Sequence[EventResult]) -> str:
+    is_varied = len({each.classifier for each in among if each.recipe == result.recipe}) > 1
+    return title_of(result) + (f", {_classifier(result)}" if is_varied else "")
+
+
+def detector_tables(results: Sequence[EventResult]) -> Iterator[TextTable]:
+    rows = list(dict.fromkeys(map(title_of, results)))
+    if len(rows) < len(results):
+        aucs = {(title_of(each), _classifier(each)): each.auc for each in results}
+        columns = list(dict.fromkeys(map(_classifier, results)))
+        cells = [[row, *(number(aucs.get((row, c)), 3) for c in columns)] for row in rows]
+        yield TextTable("AUC by features and classifier", ["recipe", *columns], cells)
+    asked = listing(dict.fromkeys(f"{100 * each.false_alarms_asked:g}%" for each in results))
+    yield TextTable(
+        f"Detection, with the threshold set for {asked} false alarms",
+        ["recipe", "events", "AUC (95%)", "by fold", "hits, %", "false, %", "Brier (chance)"],
+        [_detection_row(each, results) for each in results],
+    )
+    if any(len(each.by_person) > 1 for each in results):
+        people = list(dict.fromkeys(person for each in results for person in each.by_person))
+        cells = [
+            [detector_title(each, results), name, number(auc, 3)]
+            for each in results
+            for name, auc in (
+                *((name, each.by_person.get(name)) for name in people),
+                ("mean", fmean(each.by_person.values()) if each.by_person else None),
+            )
+        ]
+        yield TextTable("AUC by person", ["recipe", "person", "AUC"], cells)
+    shown = results if len(results) <= _MOST_CONFUSIONS else results[:1]
+    yield from (_events_table(each, results) for each in shown)
+
+
+def _detection_row(result: EventResult, among: Sequence[EventResult]) -> list[str]:
+    low, high = result.interval
+    return [
+        detector_title(result, among),
+        str(result.n_events),
+        f"{result.auc:.3f} ({low:.2f}-{high:.2f})",
+        number(result.mean_fold_auc, 3),
+        percent(result.hit_rate),
+        percent(result.false_alarm_rate),
+        f"{result.brier:.3f} ({result.brier_chance:.3f})",
+    ]
+
+
+def _events_table(result: EventResult, among: Sequence[EventResult]) -> TextTable:
+    header = ["true", "detected", "not detected"]
+    if result.undecidable:
+        header.append(f"undecidable ({listing(result.undecidable)})")
+    rows = [
+        [name, *map(str, row[: len(header) - 1])]
+        for name, row in zip(result.classes, result.confusion, strict=True)
+    ]
+    return TextTable(f"Events by their answer, {detector_title(result, among)}", header, rows)
+
+
+def _classifier(result: EventResult) -> str:
+    return _SHORT.get(result.classifier, result.classifier)
 
 
 def to_csv(evaluation: Evaluation) -> str:

@@ -35,17 +35,17 @@ class Workers:
 
     def run(
         self, function: Callable[[Job], Outcome[Run]], work: Sequence[tuple[Key, Job]]
-    ) -> dict[Key, list[Run]]:
-        """The runs of all jobs with the same key, in the order of the jobs."""
+    ) -> dict[Key, list[list[Run]]]:
+        """For each key, the runs of each of its jobs, in the order of the jobs."""
         jobs = [job for _, job in work]
         if self.scheduler is None:
             outcomes = _on_cores(function, jobs, self.n_processes)
         else:
             outcomes = _on_cluster(function, jobs, self.scheduler)
-        runs: dict[Key, list[Run]] = defaultdict(list)
+        runs: dict[Key, list[list[Run]]] = defaultdict(list)
         told: dict[str, None] = {}
         for n_done, (outcome, (key, _)) in enumerate(zip(outcomes, work, strict=True), 1):
-            runs[key] += outcome.runs
+            runs[key].append(outcome.runs)
             told |= dict.fromkeys(outcome.warnings)
             self.progress(n_done / len(work))
         for text in list(told)[:_MOST_WARNINGS]:
@@ -57,7 +57,7 @@ class Workers:
 
 @contextmanager
 def collecting(told: list[str]) -> Iterator[None]:
-    """A worker's log would be lost, and every fold would repeat the same warnings."""
+    """Collect warnings in `told`, since a worker's log would be lost and folds repeat them."""
     handler = logging.Handler(logging.WARNING)
     handler.emit = lambda record: told.append(record.getMessage())  # type: ignore[method-assign]
     package = logging.getLogger("bci_rt")

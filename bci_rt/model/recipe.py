@@ -63,7 +63,7 @@ class TrainingData(Protocol):
 
 @runtime_checkable
 class PersonData(TrainingData, Protocol):
-    """One person's sliding windows. With a population, a class may have none, or all of them."""
+    """One person's examples. With a population, any class may have none of them."""
 
     @property
     def expected(self) -> FloatArray | None:

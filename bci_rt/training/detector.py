@@ -1,27 +1,77 @@
-"""What held-out predictions tell: how well they separate, their true odds, and the threshold."""
+"""What makes a fitted chain a detector: calibrated probabilities, and a threshold."""
 
 import logging
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
-from bci_rt.model.model import Separation
+from bci_rt.model.model import EventLock, Model, Operation, Separation
 from bci_rt.stream.types import BoolArray, FloatArray
+from bci_rt.training.examples.epochs import Epochs
+from bci_rt.training.fitting import Fit
+from bci_rt.training.trials import USUAL_CLASSES, ClassesLike, parse_classes
+from bci_rt.training.validation import HeldOut, pooled
 
 logger = logging.getLogger(__name__)
 
-# For a standard deviation of the scores. A model at chance keeps its ranking, and so never comes
-# out upside down, while its probabilities stay within a few points of the base rate.
+# The least slope, for each standard deviation of the scores. A model at chance keeps its ranking,
+# so it is never turned upside down, and its probabilities stay close to the base rate.
 _LEAST_SLOPE = 0.1
 
 
-def log_odds(probabilities: FloatArray) -> FloatArray:
-    """Of the first class, from `(n_events, 2)`."""
-    odds: FloatArray = np.log(probabilities + 1e-300) @ np.array([1.0, -1.0])
-    return odds
+@dataclass(frozen=True)
+class Detector:
+    """The `Kind` of model that answers each event with the probability of its first class.
+
+    It is fitted to the `chosen` epochs, and answers the labels that the user gave as `classes`.
+    """
+
+    epochs: Epochs
+    chosen: BoolArray
+    classes: ClassesLike
+    calibrates = True
+
+    def merit(self, held_out: Sequence[HeldOut]) -> float:
+        return separation(*_log_odds(held_out)).auc
+
+    def against_chance(self, held_out: Sequence[HeldOut]) -> tuple[str, float]:
+        found = separation(*_log_odds(held_out))
+        return (
+            f"the held-out AUC, {found.auc:.2f} on {found.n_events} events, cannot be told from "
+            "the chance level of 0.5"
+        ), found.p_value
+
+    def finish(self, model: Model, fit: Fit) -> Model:
+        settings, (scores, is_positive) = self.epochs.settings, _log_odds(fit.held_out)
+        slope, offset = fit_platt(scores, is_positive)
+        line = Operation("log_odds", {"weights": np.array([slope]), "bias": np.array(offset)})
+        negatives = expit(slope * scores + offset)[~is_positive]
+        named = parse_classes(self.classes or USUAL_CLASSES[settings.event])
+        return replace(
+            model,
+            operations=(*model.operations, line),
+            thresholds={model.classes[0]: choose_threshold(negatives, settings.false_alarms)},
+            event=EventLock(
+                kind=settings.event,
+                labels=tuple(dict.fromkeys(label for _, label in named)),
+                start_s=settings.start_s,
+                reject_uv=self.epochs.reject_limit_uv(model.operations, self.chosen),
+                base_rate=float(is_positive.mean()),
+                method=fit.method,
+                validation=separation(scores, is_positive),
+            ),
+        )
+
+
+def _log_odds(held_out: Sequence[HeldOut]) -> tuple[FloatArray, BoolArray]:
+    """Each epoch's log odds of the first class, and whether it is of that class."""
+    probabilities, labels = pooled(held_out)
+    return np.log(probabilities + 1e-300) @ np.array([1.0, -1.0]), labels == 0
 
 
 def separation(scores: FloatArray, is_positive: BoolArray) -> Separation:
@@ -59,9 +109,9 @@ def fit_platt(scores: FloatArray, is_positive: BoolArray) -> tuple[float, float]
 
 
 def choose_threshold(negatives: FloatArray, false_alarms: float) -> float:
-    """The lowest that a new negative passes with a probability of at most `false_alarms`.
+    """The lowest threshold that a new negative passes with at most this probability.
 
-    A new one is as likely to fall in any of the n + 1 spaces between the held-out `negatives`.
+    It is equally likely to fall in each of the n + 1 gaps between the n held-out `negatives`.
     """
     n_passed = math.floor(false_alarms * (len(negatives) + 1) + 1e-9)
     if not n_passed:

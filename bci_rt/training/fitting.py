@@ -1,7 +1,8 @@
-"""From a recipe and windows to a chain: the search for settings, the prior and the vote."""
+"""From a recipe and examples to a chain: the search for settings, the prior and the vote."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -11,94 +12,89 @@ from bci_rt.model.model import BRANCH, JOIN, Chain, Operation
 from bci_rt.model.recipe import Recipe, TrainingData
 from bci_rt.stream.labels import REST
 from bci_rt.training.examples.dataset import Subset
-from bci_rt.training.folds import split_trials, trial_labels
-from bci_rt.training.prior import Pool, Share, mirrored, own_repeats, whitener
+from bci_rt.training.folds import needs_of, split_trials
+from bci_rt.training.prior import Pool, Share, shares_of
+from bci_rt.training.validation import HeldOut, cross_validate
 
 _INNER_FOLDS = 3
 
 
 @dataclass(frozen=True)
 class Fitter:
-    """It sees only the windows that it is given, so a search is nested in any validation."""
+    """Fits a recipe to the examples that it is given, and looks at no others of that person.
+
+    A search is therefore nested in any validation. It takes the candidate with the highest `merit`.
+    Every chain begins with `reference`.
+    """
 
     recipe: Recipe
-    classes: Sequence[str]
+    merit: Callable[[Sequence[HeldOut]], float]
     prior: Sequence[Subset] = ()
+    reference: Chain = ()
 
     def fit(self, data: Subset) -> tuple[Chain, Recipe]:
         """The chain, and the candidate of the recipe's search that made it."""
         candidates = self.recipe.candidates or (self.recipe,)
-        counts = np.bincount(trial_labels(data), minlength=len(self.classes))
-        if len(candidates) > 1 and counts.min() > 1:
-            folds = split_trials(data, _INNER_FOLDS, _INNER_FOLDS)[0]
-            scores = [self._inner_score(candidate, data, folds) for candidate in candidates]
-            candidates = (candidates[int(np.argmax(scores))],)
-        return self._fit_candidate(candidates[0], data), candidates[0]
+        best = candidates[0]
+        if len(candidates) > 1 and data.counts.min() >= needs_of(data).to_search:
+            folds, _ = split_trials(data, _INNER_FOLDS)
+            fits = (partial(self._fit_candidate, each) for each in candidates)
+            merits = [self.merit(cross_validate(fit, data, folds)) for fit in fits]
+            best = candidates[int(np.argmax(merits))]
+        return self._fit_candidate(best, data), best
 
-    def _inner_score(self, candidate: Recipe, data: Subset, folds: Sequence[np.ndarray]) -> float:
-        """The balanced accuracy by window, which is finer than that by trial."""
-        right, totals = np.zeros((2, len(self.classes)))
-        for fold in folds:
-            chain = self._fit_candidate(candidate, data.of_trials(np.setdiff1d(data.trials, fold)))
-            held_out = data.of_trials(fold)
-            is_right = held_out.transform(chain).argmax(axis=1) == held_out.labels
-            np.add.at(right, held_out.labels, is_right)
-            np.add.at(totals, held_out.labels, 1)
-        return float(np.mean(right / totals))
+    def chain_for(self, data: Subset) -> Chain:
+        return self.fit(data)[0]
 
     def _fit_candidate(self, recipe: Recipe, own: Subset) -> Chain:
-        filters = recipe.fit(own, stop=recipe.n_fixed_steps)
+        filters = recipe.fit(own, self.reference, stop=recipe.n_fixed_steps)
         shares = [Share(own, Operation("projection", {}))]
         if self.prior:
-            shares = self._with_prior(own, filters)
+            shares = shares_of(own, self.prior, filters)
             filters = (*filters, shares[0].whitener)
             # Windows of only some classes would teach it that this person always means those.
-            if len(set(own.labels.tolist())) < len(self.classes):
+            if not own.counts.all():
                 del shares[0]
-        shares = [replace(each, data=self._in_time(each.data, recipe)) for each in shares]
-        if recipe.settings.multiclass == "joint" or len(self.classes) == 2:
-            return self._finish(recipe, filters, shares)
+        shares = [replace(each, data=_in_time(each.data, recipe)) for each in shares]
+        if recipe.settings.multiclass == "joint" or len(own.classes) == 2:
+            return self._fit_steps(recipe, filters, shares)
         chain: Chain = ()
-        for pair in combinations(range(len(self.classes)), 2):
+        for pair in combinations(range(len(own.classes)), 2):
             of_pair = [replace(each, data=each.data.of_pair(pair)) for each in shares]
-            chain += (Operation(BRANCH, {}), *self._finish(recipe, filters, of_pair))
+            chain += (Operation(BRANCH, {}), *self._fit_steps(recipe, filters, of_pair))
         return (*chain, Operation(JOIN, {}), Operation("vote", {}))
 
-    def _with_prior(self, own: Subset, filters: Chain) -> list[Share]:
-        """If all that the user gave is rest, the others are centred on their rest too."""
-        rest = self.classes.index(REST) if REST in self.classes else None
-        is_at_rest = all(trial.label == rest for trial in own.dataset.trials)
-        others = []
-        for each in self.prior:
-            resting = each.where(each.dataset.labels == rest)
-            centre = resting if is_at_rest and resting.chosen.any() else each
-            others.append(Share(each, whitener(centre, filters)))
-        others += mirrored(others, self.classes, own.dataset.channels)
-        return [Share(own, whitener(own, filters), own_repeats(own, others)), *others]
-
-    def _finish(self, recipe: Recipe, filters: Chain, shares: Sequence[Share]) -> Chain:
+    def _fit_steps(self, recipe: Recipe, filters: Chain, shares: Sequence[Share]) -> Chain:
+        """Fit the steps that follow the recipe's fixed filters."""
         data: TrainingData = shares[0].data
         if self.prior:
             data = Pool([each for each in shares if each.data.chosen.any()], filters[-1])
-        return fitted_or_refused(recipe, data, filters, start=recipe.n_fixed_steps)
-
-    def _in_time(self, data: Subset, recipe: Recipe) -> Subset:
-        """The windows that end within `fit_s`. Rest has no best time, and no class is emptied."""
-        if recipe.settings.fit_s is None:
-            return data
-        (first_s, last_s), dataset = recipe.settings.fit_s, data.dataset
-        kept = (dataset.after_cue_s > first_s - 0.01) & (dataset.after_cue_s <= last_s)
-        for label, name in enumerate(self.classes):
-            if name == REST or not np.any(data.chosen & kept & (dataset.labels == label)):
-                kept |= dataset.labels == label
-        return data.where(kept)
+        try:
+            return recipe.fit(data, filters, start=recipe.n_fixed_steps)
+        except np.linalg.LinAlgError as error:
+            raise UserError(
+                f"the recipe '{recipe.name}' cannot be fitted to this signal ({error}). Raise its "
+                "shrinkage, or leave out channels that carry the same signal."
+            ) from error
 
 
-def fitted_or_refused(recipe: Recipe, data: TrainingData, chain: Chain, start: int = 0) -> Chain:
-    try:
-        return recipe.fit(data, chain, start)
-    except np.linalg.LinAlgError as error:
-        raise UserError(
-            f"the recipe '{recipe.name}' cannot be fitted to this signal ({error}). Raise its "
-            "shrinkage, or leave out channels that carry the same signal."
-        ) from error
+@dataclass(frozen=True)
+class Fit:
+    """How a model was fitted: the `chosen` candidate, and the validation, if there was one."""
+
+    fitter: Fitter
+    chosen: Recipe
+    held_out: Sequence[HeldOut]
+    method: str
+
+
+def _in_time(data: Subset, recipe: Recipe) -> Subset:
+    """The windows that end within `fit_s`, and all those of rest or of a class with none there."""
+    if recipe.settings.fit_s is None:
+        return data
+    (first_s, last_s), dataset = recipe.settings.fit_s, data.dataset
+    kept = (dataset.after_cue_s > first_s - 0.01) & (dataset.after_cue_s <= last_s)
+    for label, name in enumerate(dataset.classes):
+        if name == REST or not np.any(data.chosen & kept & (dataset.labels == label)):
+            kept |= dataset.labels == label
+    return data.where(kept)

@@ -21,12 +21,12 @@ _MIDLINE = {REST, "feet", "tongue"}
 
 
 def whitener(data: Subset, filters: Chain) -> Operation:
-    """What makes the mean covariance after `filters` the identity. It uses no label."""
+    """The projection that makes the mean covariance after `filters` the identity."""
     dataset, trials = data.dataset, data.trials
 
     def compute() -> FloatArray:
         if not len(covariances := data.background((*filters, _COVARIANCE))):
-            raise UserError(f"'{dataset.tapes[0].name}' has no clean window to re-centre on.")
+            raise UserError(f"'{dataset.run_names[0]}' has no clean window to re-centre on.")
         by_band = np.swapaxes(covariances, 0, 1)
         return np.stack([invsqrtm(mean_riemann(each, tol=1e-4)) for each in by_band])
 
@@ -37,17 +37,34 @@ def whitener(data: Subset, filters: Chain) -> Operation:
 
 @dataclass(frozen=True)
 class Share:
+    """One person's or one recording's part of a `Pool`."""
+
     data: Subset
     whitener: Operation
     repeats: int = 1
 
 
-def mirrored(
+def shares_of(own: Subset, prior: Sequence[Subset], filters: Chain) -> list[Share]:
+    """The user's share, and then the others'.
+
+    If the user has recorded nothing but rest, the others are centred on their rest too.
+    """
+    is_at_rest = all(trial.label == own.rest for trial in own.dataset.trials)
+    others = []
+    for each in prior:
+        resting = each.where(each.dataset.labels == own.rest)
+        centre = resting if is_at_rest and resting.chosen.any() else each
+        others.append(Share(each, whitener(centre, filters)))
+    others += _mirrored(others, own.classes, own.channels)
+    return [Share(own, whitener(own, filters), _own_repeats(own, others)), *others]
+
+
+def _mirrored(
     shares: Sequence[Share], classes: Sequence[str], channels: Sequence[str]
 ) -> list[Share]:
     """Each share with the head's sides and the two hands exchanged, if classes and cap allow it.
 
-    What is lopsided in a few other people says nothing about the next one, and this takes it out.
+    An asymmetry in a few other people says nothing about the next person, and mirroring removes it.
     """
     names, places = [name.casefold() for name in classes], [*map(normalise_name, channels)]
     if set(names) - _MIDLINE != set(_SIDES) or not all(opposite(each) in places for each in places):
@@ -63,7 +80,7 @@ def mirrored(
     ]
 
 
-def own_repeats(own: Subset, others: Sequence[Share]) -> int:
+def _own_repeats(own: Subset, others: Sequence[Share]) -> int:
     """The user's windows are repeated until they weigh as much as all the others together."""
     n_others = sum(len(each.data.labels) for each in others)
     return int(np.clip(round(n_others / max(1, len(own.labels))), 1, _MOST_REPEATS))

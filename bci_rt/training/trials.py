@@ -1,6 +1,7 @@
 """From a user's classes and a recording's events to trials."""
 
 import bisect
+import logging
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,15 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.model.recipe import RecipeSettings
+from bci_rt.model.recipe import EventSettings, RecipeSettings
 from bci_rt.stream.labels import GRAZ_CUES, REST, UNKNOWN_CUE, label_matches
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import FloatArray, Marker
 from bci_rt.text import composed
 
+logger = logging.getLogger(__name__)
+
 ClassesLike = str | Sequence[str] | Mapping[str, str] | None
+# The event labels of each class.
+Labels = Mapping[str, Sequence[str]]
 
 IGNORED = -1
+USUAL_CLASSES = {"errp": "error,correct", "p300": "target,nontarget"}
 _ANY_CUE = {*GRAZ_CUES, UNKNOWN_CUE}
 _REJECTED = "1023"
 _LEAD_S = 4.0
@@ -28,7 +34,8 @@ _RUN_SPACING_S = 1e6
 class Trial:
     """A stretch of one run, in seconds, in which the person did the task of class `label`.
 
-    The label is `IGNORED` for a rejected trial and for a task that is none of the classes.
+    For an event, the stretch is its epoch. The label is `IGNORED` for a rejected trial and for a
+    task that is none of the classes.
     """
 
     run: int
@@ -40,7 +47,7 @@ class Trial:
 
 
 def cue_times(trials: Sequence[Trial]) -> FloatArray:
-    """On one clock, on which no two runs come near each other."""
+    """The cues on a single clock, on which the runs lie far apart."""
     return np.array([trial.run * _RUN_SPACING_S + trial.cue for trial in trials])
 
 
@@ -91,6 +98,29 @@ def resolve_classes(
     return labels
 
 
+def resolve_event_classes(
+    classes: ClassesLike, settings: EventSettings, recordings: Sequence[Recording]
+) -> dict[str, list[str]]:
+    """The same for a detector, which has two classes and detects the first."""
+    usual = USUAL_CLASSES[settings.event]
+    classes = usual if classes is None else classes
+    names = list(dict.fromkeys(name for name, _ in parse_classes(classes)))
+    if len(names) != 2 or REST in names:
+        raise UserError(
+            f"the classes are {listing(names)}, but this recipe needs two: the one to detect, then "
+            f"the other, as in --classes {usual}. Repeat a name to give it several labels."
+        )
+    labels = resolve_classes(classes, None, recordings)
+    if names[0].casefold().replace("-", "") == usual.split(",")[1]:
+        logger.warning(
+            "the first class is the one that is detected, and here that is '%s'. You may have "
+            "meant --classes %s.",
+            names[0],
+            ",".join(reversed(names)),
+        )
+    return labels
+
+
 def _graz_pairs(present: Sequence[str]) -> list[tuple[str, str]]:
     return [
         (name, code)
@@ -116,24 +146,51 @@ def parse_classes(classes: str | Sequence[str] | Mapping[str, str]) -> list[tupl
 
 
 def find_trials(
-    run: int, recording: Recording, classes: Mapping[str, Sequence[str]], settings: RecipeSettings
+    run: int, recording: Recording, classes: Labels, settings: RecipeSettings
 ) -> list[Trial]:
-    """The trials of one recording. They never overlap, so folds of trials share no sample."""
-    class_of = {label: name for name, labels in classes.items() for label in labels}
+    """The trials of one recording, in order of time."""
+    class_of = {label: n for n, labels in enumerate(classes.values()) for label in labels}
+    if isinstance(settings, EventSettings):
+        return _epochs(run, recording, class_of, settings)
+    return _tasks(run, recording, class_of, list(classes), settings)
+
+
+def _epochs(
+    run: int, recording: Recording, class_of: Mapping[str, int], settings: EventSettings
+) -> list[Trial]:
+    """One for each event. They may overlap."""
+    start_s, stop_s = settings.start_s, settings.start_s + settings.window_s
+    found = (
+        Trial(run, class_of[event.label], event.time + start_s, event.time + stop_s, event.time)
+        for event in sorted(recording.events, key=lambda event: event.time)
+        if event.label in class_of
+    )
+    return list(dict.fromkeys(found))
+
+
+def _tasks(
+    run: int,
+    recording: Recording,
+    class_of: Mapping[str, int],
+    names: Sequence[str],
+    settings: RecipeSettings,
+) -> list[Trial]:
+    """One for each cue. A trial ends at the next cue at the latest, so they never overlap."""
     cues = [each for each in recording.events if each.label in class_of or each.label in _ANY_CUE]
     rejected = _rejected(cues, recording.events)
     next_times = [cue.time for cue in cues[1:]] + [math.inf]
     start_s, stop_s = settings.trial_s
     trials = []
     for place, (cue, next_time) in enumerate(zip(cues, next_times, strict=False)):
-        name = class_of.get(cue.label)
+        label = class_of.get(cue.label, IGNORED)
         length_s = stop_s
         # A duration too short for one window is that of the arrow, not of the task.
         if cue.duration_s >= start_s + settings.window_s:
-            length_s = cue.duration_s if name == REST else min(stop_s, cue.duration_s)
+            is_rest = label != IGNORED and names[label] == REST
+            length_s = cue.duration_s if is_rest else min(stop_s, cue.duration_s)
         stop = min(cue.time + length_s, next_time + min(start_s, 0.0))
-        is_rejected = name is not None and place in rejected
-        label = IGNORED if name is None or is_rejected else list(classes).index(name)
+        is_rejected = label != IGNORED and place in rejected
+        label = IGNORED if is_rejected else label
         trials.append(Trial(run, label, cue.time + start_s, stop, cue.time, is_rejected))
     return trials
 

@@ -14,11 +14,13 @@ from bci_rt.model.recipe import Recipe
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import Recording, play
 from bci_rt.stream.types import FloatArray
-from bci_rt.training.dataset import Dataset, Subset
-from bci_rt.training.folds import LEAST_TRIALS
+from bci_rt.training.decoder.accuracy import contests, score_answers
+from bci_rt.training.examples.dataset import Subset
+from bci_rt.training.examples.windows import Windows
+from bci_rt.training.folds import TRIALS
 from bci_rt.training.runs import choose_channels, good_channels, load_runs
 from bci_rt.training.trials import IGNORED, find_trials
-from bci_rt.training.validation import choices, refuse_chance, score_answers
+from bci_rt.training.validation import refuse_chance
 
 logger = logging.getLogger(__name__)
 
@@ -42,13 +44,13 @@ def uncalibrated_model(
     runs = load_runs(recordings, choose_channels(recordings[0].spec, settings))
     channels = tuple(good_channels(runs, settings.window_s, EngineSettings()))
     rate_hz = settings.rate_hz or recordings[0].spec.rate_hz
-    no_trials = Dataset([], [], channels, rate_hz, settings.window_s, EngineSettings())
+    no_trials = Windows([], [], classes, channels, rate_hz, settings.window_s)
     model = Model(
         classes=classes,
         channels=channels,
         rate_hz=rate_hz,
         window_s=settings.window_s,
-        operations=recipe.fit(Subset(no_trials, np.zeros(0, dtype=bool))),
+        operations=recipe.fit(Subset.of(no_trials)),
         thresholds={name: settings.threshold for name in classes if name != REST},
         recipe=recipe.to_dict() | {"search": {}, "prior": [], "false_per_minute": None},
     )
@@ -82,14 +84,14 @@ def _validate(
                     classes.append(trial.label)
     truth, scores = np.array(classes, dtype=np.int64), []
     counts = np.bincount(truth, minlength=len(model.classes))
-    for among in choices(model.classes):
-        if counts[among].min() < LEAST_TRIALS:
+    for among in contests(model.classes):
+        if counts[among].min() < TRIALS.to_validate:
             break
         counted = np.isin(truth, among)
         answers = np.array(among)[np.array(means)[counted][:, among].argmax(axis=1)]
         scores.append(score_answers(truth[counted], answers))
     if len(truth) and not scores:
-        logger.warning("the model has no score, which takes %d trials a class.", LEAST_TRIALS)
+        logger.warning("the model has no score, which takes %d trials a class.", TRIALS.to_validate)
     return Validation(_METHOD, *scores) if scores else None
 
 

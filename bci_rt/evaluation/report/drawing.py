@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 import mne
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -48,6 +49,12 @@ class Scalp:
             vlim=(-peak, peak), cmap="RdBu_r",
             extrapolate="head" if len(self.placed) > 20 else "local",
         )[0]  # fmt: skip
+
+
+def columns_to_show(channels: Sequence[str], usual: Sequence[str], r2: FloatArray) -> list[int]:
+    """The usual sites if the cap has two of them, or else the three channels of highest `r2`."""
+    columns = [channels.index(name) for name in usual if name in channels]
+    return columns if len(columns) >= 2 else sorted(np.argsort(-r2)[:3].tolist())
 
 
 def styled() -> Any:

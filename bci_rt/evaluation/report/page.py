@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Iterable, Iterator
 from html import escape
-from itertools import chain
 
 from bci_rt import __version__
 from bci_rt.errors import listing
@@ -11,7 +10,6 @@ from bci_rt.evaluation.report.drawing import styled
 from bci_rt.evaluation.results import Evaluation
 from bci_rt.evaluation.tables import TextTable
 
-NO_SCALP_MAPS = "<p>There are no scalp maps, since too few channels have a 10-05 name.</p>"
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>bci-rt evaluation</title>
@@ -28,10 +26,10 @@ figure { margin: 1.5rem 0 } img { max-width: 100% } figcaption, small { color: #
 <h1>Evaluation</h1>"""
 
 
-def render(evaluation: Evaluation, *parts: Iterable[str]) -> str:
-    """The parts are generators, so their pictures are drawn in here, in the report's style."""
+def render(evaluation: Evaluation, parts: Iterable[str]) -> str:
+    """`parts` is a generator, so its pictures are drawn here, in the report's style."""
     with styled():
-        return "\n".join([_HEAD, *_methods(evaluation), *chain(*parts), "</html>\n"])
+        return "\n".join([_HEAD, *_methods(evaluation), *parts, "</html>\n"])
 
 
 def _methods(evaluation: Evaluation) -> Iterator[str]:

@@ -1,11 +1,11 @@
-"""The pictures of a motor-imagery report."""
+"""The pictures of a decoder's report."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from bci_rt.evaluation.report.drawing import WIDTH, Scalp, png
+from bci_rt.evaluation.report.drawing import WIDTH, Scalp, columns_to_show, png
 from bci_rt.evaluation.report.rhythms import Physiology
 from bci_rt.evaluation.results import Result
 from bci_rt.evaluation.tables import title_of
@@ -75,10 +75,7 @@ def erd(found: Physiology) -> bytes:
 
 
 def _by_class(found: Physiology, x: FloatArray, table: FloatArray, across: str, up: str) -> bytes:
-    """At C3, Cz and C4, or else at the channels that tell the classes apart best."""
-    columns = [found.channels.index(name) for name in _USUAL if name in found.channels]
-    if len(columns) < 2:
-        columns = sorted(np.argsort(-found.r2.mean(axis=1))[:3].tolist())
+    columns = columns_to_show(found.channels, _USUAL, found.r2.mean(axis=1))
     figure = Figure((WIDTH, 2.6), layout="constrained")
     every_axes = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
     for axes, column in zip(every_axes, columns, strict=True):

@@ -1,4 +1,4 @@
-"""What the signal itself shows: spectra, ERD, spatial patterns and separability."""
+"""What the rhythms of imagery show: spectra, ERD, spatial patterns and separability."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,10 +11,11 @@ from bci_rt.model.model import Operation
 from bci_rt.model.recipe import RecipeSettings, load_recipe
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.training.decoder.accuracy import contests
 from bci_rt.training.examples.dataset import Subset
-from bci_rt.training.folds import split_trials, trial_labels
-from bci_rt.training.material import gather
-from bci_rt.training.validation import choices
+from bci_rt.training.examples.windows import Windows
+from bci_rt.training.folds import split_trials
+from bci_rt.training.material import checked, gather
 
 BANDS_HZ = {"mu": (8.0, 13.0), "beta": (13.0, 30.0)}
 _SHOWN_HZ = (4.0, 40.0)
@@ -59,11 +60,11 @@ def examine(
     recordings: Sequence[Recording], labels: Mapping[str, Sequence[str]], given: RecipeSettings
 ) -> Physiology:
     """On all EEG channels. After CSP, each trial is filtered by a CSP that never saw it."""
-    kept = {list(labels)[label]: labels[list(labels)[label]] for label in choices(list(labels))[0]}
+    kept = {list(labels)[label]: labels[list(labels)[label]] for label in contests(list(labels))[0]}
     settings = given.model_copy(update={"channels": "all"})
-    material = gather(recordings, (), kept, settings)
+    material = checked(gather(recordings, (), kept, settings))
     data, csp = material.own, load_recipe("csp")
-    truth, rate_hz = trial_labels(data), data.rate_hz
+    truth, rate_hz = data.trial_labels, data.rate_hz
 
     def power_of(some: Subset, filters: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """Each trial's spectra. Its windows overlap, so the first and the last are enough."""
@@ -87,13 +88,13 @@ def examine(
 
     frequencies_hz, power = power_of(data, None)
     after = []
-    for fold in split_trials(data, 3, 3)[0]:
+    for fold in split_trials(data, 3)[0]:
         unseen = data.of_trials(fold)
-        if len(set(trial_labels(unseen).tolist())) > 1:
-            filters = filters_of(data.of_trials(np.setdiff1d(data.trials, fold)))
+        if len(set(unseen.trial_labels.tolist())) > 1:
+            filters = filters_of(data.without(fold))
             # Each fold's filters have a scale of their own.
             filtered = power_of(unseen, filters)[1]
-            after.append((filtered / filtered.mean(axis=0), trial_labels(unseen)))
+            after.append((filtered / filtered.mean(axis=0), unseen.trial_labels))
     band = csp.fit(data, stop=1)
     patterns = filters_of(data)[0] @ data.trial_means((*band, _COVARIANCE))[0].mean(axis=0)[0]
     r2_csp = np.zeros((len(patterns), len(frequencies_hz)))
@@ -120,8 +121,8 @@ def _erd(
 ) -> tuple[FloatArray, FloatArray]:
     """The mean 8-30 Hz power in half-second windows, against that in the second before the cue."""
     short = settings.model_copy(update={"window_s": _ERD_WINDOW_S, "channels": channels})
-    data = gather(recordings, (), labels, short).own
-    dataset, band = data.dataset, load_recipe("csp").fit(data, stop=1)
+    data = checked(gather(recordings, (), labels, short)).own
+    dataset, band = Windows.behind(data), load_recipe("csp").fit(data, stop=1)
     times_s = np.arange(-_BEFORE_CUE_S, settings.trial_s[1] + 1.01, 0.125)
     curves: list[list[FloatArray]] = [[] for _ in labels]
     pipeline = dataset.pipeline((*band, Operation("log_variance", {})))

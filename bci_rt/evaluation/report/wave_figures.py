@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import find_peaks
 
-from bci_rt.evaluation.events.tables import title_of
-from bci_rt.evaluation.report.drawing import WIDTH, Scalp, png
+from bci_rt.evaluation.report.drawing import WIDTH, Scalp, columns_to_show, png
 from bci_rt.evaluation.report.waves import Waves
 from bci_rt.evaluation.results import EventResult
+from bci_rt.evaluation.tables import detector_title
 
 _USUAL = {"errp": ("FCz", "Cz", "Pz"), "p300": ("Cz", "Pz", "Oz")}
 _COLOURS = ("tab:red", "tab:blue")
@@ -32,16 +32,13 @@ def roc_and_reliability(results: Sequence[EventResult]) -> bytes:
         axes.set(xlim=(-1, 101), ylim=(-1, 101))
     roc.set(title="ROC curve", xlabel="false alarms, %", ylabel="hits, %")
     reliability.set(title="Calibration", xlabel="probability given, %", ylabel="true share, %")
-    names = [f"{title_of(each, results)}: {each.auc:.2f}" for each in results]
+    names = [f"{detector_title(each, results)}: {each.auc:.2f}" for each in results]
     figure.legend(lines, names, loc="outside right upper", frameon=False, title="AUC")
     return png(figure)
 
 
 def averages(waves: Waves) -> bytes:
-    """At the usual sites, or else at the channels that tell the classes apart best."""
-    columns = [waves.channels.index(n) for n in _USUAL[waves.kind] if n in waves.channels]
-    if len(columns) < 2:
-        columns = sorted(np.argsort(-waves.r2.max(axis=0))[:3].tolist())
+    columns = columns_to_show(waves.channels, _USUAL[waves.kind], waves.r2.max(axis=0))
     figure = Figure((WIDTH, 4.6), layout="constrained")
     grid = figure.subplots(2, len(columns), sharex=True, sharey="row", squeeze=False)
     times_ms = 1000 * waves.times_s

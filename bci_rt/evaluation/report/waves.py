@@ -10,11 +10,12 @@ from bci_rt.model.model import Operation
 from bci_rt.model.recipe import EventSettings, Recipe
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import FloatArray
-from bci_rt.training.events.material import EventClasses, gather_events
+from bci_rt.training.train import Plan
+from bci_rt.training.trials import Labels
 
 _BEFORE_S = 0.1
 _SHOWN_HZ = 128
-# A blink at the forehead must not cost the picture its epoch.
+# The picture includes frontal channels, where an ordinary blink must not reject the epoch.
 _REJECT_UV = 400.0
 
 
@@ -38,7 +39,7 @@ class Waves:
 
 
 def average_waves(
-    recordings: Sequence[Recording], classes: EventClasses, recipe: Recipe, given: EventSettings
+    recordings: Sequence[Recording], labels: Labels, recipe: Recipe, given: EventSettings
 ) -> Waves:
     """On every channel, through the recipe's own causal filters."""
     start_s = min(given.start_s, -_BEFORE_S)
@@ -46,8 +47,8 @@ def average_waves(
     wide = {"start_s": start_s, "window_s": window_s, "reject_uv": _REJECT_UV}
     settings = given.model_copy(update=wide | {"channels": "all", "prefer": ()})
     recipe = replace(recipe, settings=settings)
-    material = gather_events(recordings, (), classes, recipe, settings)
-    data = material.epochs
+    material = Plan(recipe, labels).material(recordings)
+    data = material.own
     filters = recipe.fit(data, material.reference, stop=recipe.n_fixed_steps)
     n_samples = data.output_shape(filters)[1]
     n_bins = n_samples // max(1, int(data.rate_hz // _SHOWN_HZ))
@@ -57,9 +58,9 @@ def average_waves(
     return Waves(
         files=[each.spec.name for each in recordings],
         kind=settings.event,
-        classes=list(classes.labels),
+        classes=list(labels),
         counts=data.counts.tolist(),
-        channels=data.store.channels,
+        channels=data.channels,
         times_s=start_s + ((np.arange(n_bins) + 0.5) * n_samples / n_bins - 0.5) / data.rate_hz,
         means=np.array([each.mean(axis=0) for each in by_class]),
         errors=np.array([each.std(axis=0, ddof=1) / np.sqrt(len(each)) for each in by_class]),

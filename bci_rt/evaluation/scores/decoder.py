@@ -1,4 +1,4 @@
-"""Scores from decoded runs."""
+"""A decoder's scores: its accuracy, its commands and its choices."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,15 +8,52 @@ from scipy.special import xlogy
 from scipy.stats import binomtest
 from sklearn.metrics import cohen_kappa_score, confusion_matrix, roc_auc_score
 
-from bci_rt.evaluation.jobs import DecodedRun
-from bci_rt.evaluation.results import Accuracy, Control, Interval
+from bci_rt.errors import UserError
+from bci_rt.evaluation.replay import DecodedRun, Replays
+from bci_rt.evaluation.results import Accuracy, Control, Interval, Result
+from bci_rt.model.responses import ChoiceScores
 from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.training.decoder.accuracy import contests, score_answers
 from bci_rt.training.decoder.control import Tally
+from bci_rt.training.decoder.questions import tally
+from bci_rt.training.population.use import describe_use
 from bci_rt.training.trials import Trial
-from bci_rt.training.validation import score_answers
 
 _RESAMPLES = 2000
 _TIME_STEP_S = 0.25
+
+
+def measure_decoder(replays: Replays, control: bool = True, choices: bool = False) -> Result:
+    runs, classes, settings = replays.runs, replays.classes, replays.recipe.settings
+    window_s, (among, *with_rest) = settings.window_s, contests(classes)
+    if (cued := measure_accuracy(runs, classes, among, window_s)) is None:
+        raise UserError(f"no held-out trial is long enough for a window of {window_s:g} s.")
+    people = replays.by_person
+    scores = {name: measure_accuracy(own, classes, among, window_s) for name, own in people.items()}
+    return Result(
+        set_name=replays.set_name,
+        recipe=replays.recipe.name,
+        method=replays.method,
+        cued=cued,
+        with_rest=measure_accuracy(runs, classes, with_rest[0], window_s) if with_rest else None,
+        control=measure_control(runs) if control else None,
+        over_time=accuracy_over_time(runs, among, settings.trial_s[1]),
+        by_person={name: each.accuracy for name, each in scores.items() if each},
+        population=_population_used(runs),
+        choices=_choices(runs) if choices else None,
+        choices_by_person={name: _choices(own) for name, own in people.items() if choices},
+    )
+
+
+def _choices(runs: Sequence[DecodedRun]) -> ChoiceScores:
+    return tally(each for run in runs for each in run.answered)
+
+
+def _population_used(runs: Sequence[DecodedRun]) -> str | None:
+    records = [run.population for run in runs if run.population]
+    if len(texts := {describe_use(each) for each in records}) < 2:
+        return next(iter(texts), None)
+    return f"{records[0]['name']}, each time without anyone whose signal is like the person's"
 
 
 def trial_windows(
@@ -78,18 +115,18 @@ def wolpaw_bits(accuracy: float, n_classes: int) -> float:
 
 
 def measure_control(runs: Sequence[DecodedRun]) -> Control:
-    tally = Tally()
+    found = Tally()
     for run in runs:
-        tally.add_run(run.commands, run.roles, run.trials, run.hop_s)
-    n_trials, minutes = max(1, tally.n_trials), tally.rest_s / 60
+        found.add_run(run.commands, run.roles, run.trials, run.hop_s)
+    n_trials, minutes = max(1, found.n_trials), found.rest_s / 60
     return Control(
-        n_trials=tally.n_trials,
-        hits=len(tally.hit_times_s) / n_trials,
-        wrong=tally.n_wrong / n_trials,
-        time_to_command_s=float(np.median(tally.hit_times_s)) if tally.hit_times_s else None,
-        n_false=tally.n_false,
+        n_trials=found.n_trials,
+        hits=len(found.hit_times_s) / n_trials,
+        wrong=found.n_wrong / n_trials,
+        time_to_command_s=float(np.median(found.hit_times_s)) if found.hit_times_s else None,
+        n_false=found.n_false,
         rest_minutes=minutes,
-        false_per_minute=tally.n_false / minutes if minutes else None,
+        false_per_minute=found.n_false / minutes if minutes else None,
     )
 
 

@@ -1,6 +1,6 @@
-"""Honest probabilities, from predictions for signal that the predicting model never saw."""
+"""Calibrating a decoder's probabilities on held-out trials, and rehearsing runs with it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,17 +10,18 @@ from scipy.special import log_softmax
 from bci_rt.model.model import Chain, Operation
 from bci_rt.stream.types import BoolArray, FloatArray, IndexArray
 from bci_rt.training.decoder.control import UNSCORED, hop_roles
-from bci_rt.training.examples.dataset import Dataset
+from bci_rt.training.examples.dataset import Subset
+from bci_rt.training.examples.windows import Windows
 from bci_rt.training.trials import Trial
-from bci_rt.training.validation import HeldOut
+from bci_rt.training.validation import HeldOut, pooled
 
 _SHARPNESS_RANGE = (0.005, 50.0)
 
 
 def fit_sharpness(held_out: Sequence[HeldOut]) -> float:
     """The inverse temperature that gives the best likelihood, each class weighing the same."""
-    scores = np.log(np.maximum(np.vstack([each.probabilities for each in held_out]), 1e-300))
-    labels = np.concatenate([each.data.labels for each in held_out])
+    probabilities, labels = pooled(held_out)
+    scores = np.log(np.maximum(probabilities, 1e-300))
     n_trials, n_classes = sum(len(each.data.trials) for each in held_out), scores.shape[1]
     # As in Platt's method: n faultless trials do not prove odds of more than about n to 1.
     targets = (n_trials * np.eye(n_classes)[labels] + 1) / (n_trials + n_classes)
@@ -34,7 +35,7 @@ def fit_sharpness(held_out: Sequence[HeldOut]) -> float:
 
 
 def sharpened(chain: Chain, sharpness: float) -> Chain:
-    """A softmax takes the temperature into its weights, and so costs nothing more live."""
+    """Apply the temperature. A final softmax takes it into its weights, which adds no work live."""
     *front, last = chain
     if last.stage == "softmax":
         arrays = {name: sharpness * array for name, array in last.arrays.items()}
@@ -44,7 +45,7 @@ def sharpened(chain: Chain, sharpness: float) -> Chain:
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """The decisions of one run, as zeros where there was none, and what each hop was for."""
+    """One run's probabilities, which are zeros where it had no decision, and its `hop_roles`."""
 
     times: FloatArray
     probabilities: FloatArray
@@ -53,9 +54,8 @@ class Rehearsal:
     hop_s: float
 
 
-def rehearse(
-    dataset: Dataset, run: int, hops: BoolArray, chain: Chain, classes: Sequence[str]
-) -> Rehearsal:
+def rehearse(dataset: Windows, run: int, hops: BoolArray, chain: Chain) -> Rehearsal:
+    classes = dataset.classes
     tape, trials = dataset.tapes[run], [each for each in dataset.trials if each.run == run]
     decided = np.flatnonzero(hops & tape.is_full)
     probabilities = np.zeros((len(tape.times), len(classes)))
@@ -68,11 +68,19 @@ def rehearse(
     return Rehearsal(tape.times, probabilities, roles, trials, tape.hop_s)
 
 
-def held_out_rehearsals(
-    held_out: Sequence[HeldOut], sharpness: float, classes: Sequence[str]
-) -> Iterator[Rehearsal]:
+def held_out_rehearsals(held_out: Sequence[HeldOut], sharpness: float) -> list[Rehearsal]:
+    """Each fold's held-out trials and the pauses after them, decoded by that fold's chain."""
+    rehearsals = []
     for each in held_out:
-        dataset, trials = each.data.dataset, each.data.trials
+        dataset, trials = Windows.behind(each.data), each.data.trials
         chain = sharpened(each.chain, sharpness)
-        for run in sorted({dataset.trials[number].run for number in trials}):
-            yield rehearse(dataset, run, dataset.hops_of(run, trials), chain, classes)
+        for run in np.unique(dataset.trial_runs[trials]).tolist():
+            rehearsals.append(rehearse(dataset, run, dataset.hops_of(run, trials), chain))
+    return rehearsals
+
+
+def own_rehearsals(data: Subset, chain: Chain) -> list[Rehearsal]:
+    """The training runs themselves, decoded by the final chain."""
+    dataset = Windows.behind(data)
+    runs = range(len(dataset.tapes))
+    return [rehearse(dataset, run, dataset.open_hops(run), chain) for run in runs]

@@ -10,8 +10,7 @@ from bci_rt.model.file import ModelLike, load_model
 from bci_rt.stream.types import FloatArray
 from bci_rt.training.examples.dataset import Subset
 from bci_rt.training.fitting import Fitter
-from bci_rt.training.folds import trial_labels
-from bci_rt.training.validation import HeldOut
+from bci_rt.training.validation import HeldOut, pooled
 
 
 @dataclass(frozen=True)
@@ -39,18 +38,18 @@ def learning_curve(model: ModelLike) -> LearningCurve | None:
 
 
 def measure_curve(fitter: Fitter, data: Subset, held_out: Sequence[HeldOut]) -> LearningCurve:
-    labels = np.concatenate([each.data.labels for each in held_out])
+    probabilities, labels = pooled(held_out)
     halves: list[list[FloatArray]] = [[], []]
     for each in held_out:
-        training = data.of_trials(np.setdiff1d(data.trials, each.data.trials))
-        of_class = [training.trials[trial_labels(training) == n] for n in np.unique(labels)]
+        training = data.without(each.data.trials)
+        of_class = [training.trials[training.trial_labels == n] for n in np.unique(labels)]
         for parity, found in enumerate(halves):
             half = np.concatenate([own[parity % len(own) :: 2] for own in of_class])
-            found.append(each.data.transform(fitter.fit(training.of_trials(half))[0]))
+            found.append(each.data.transform(fitter.chain_for(training.of_trials(half))))
 
     def auc(parts: Sequence[FloatArray]) -> float:
         columns = enumerate(np.nan_to_num(np.vstack(parts)).T)
         return float(np.mean([roc_auc_score(labels == label, each) for label, each in columns]))
 
-    whole = auc([each.probabilities for each in held_out])
+    whole = auc([probabilities])
     return LearningCurve(len(data.trials), whole, (auc(halves[0]) + auc(halves[1])) / 2)

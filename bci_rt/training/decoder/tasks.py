@@ -9,8 +9,9 @@ import numpy as np
 from bci_rt.model.file import ModelLike, load_model
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
+from bci_rt.training.decoder.accuracy import trial_probabilities
 from bci_rt.training.population.patterns import side_of
-from bci_rt.training.validation import HeldOut, trial_probabilities
+from bci_rt.training.validation import HeldOut
 
 _RESAMPLES = 500
 _FEET = ("feet", "foot")

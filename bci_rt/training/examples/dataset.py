@@ -1,195 +1,88 @@
-"""The labelled windows of some runs, produced by the engine's own streaming code."""
+"""Labelled examples, and the view of them that a recipe is fitted to.
 
-from collections.abc import Collection, Iterator, Sequence
+An example is a sliding window or an epoch. `Windows` and `Epochs` cut them with the engine's own
+streaming code, and the rest of training treats both alike.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from bci_rt.dsp.stage import Tracker
-from bci_rt.engine.settings import EngineSettings
 from bci_rt.model.model import Chain
-from bci_rt.model.pipeline import Committee, Pipeline, build_pipeline
+from bci_rt.stream.labels import REST
 from bci_rt.stream.types import BoolArray, FloatArray, IndexArray
 from bci_rt.training.examples.cache import ChainCache
-from bci_rt.training.examples.tape import Tape
 from bci_rt.training.runs import Run
-from bci_rt.training.trials import IGNORED, Trial, cue_times
-
-# Windows that overlap more than this add work and next to no information.
-_STRIDE_S = 0.25
-# A mean costs many passes over its windows, and more than these no longer move it.
-_BACKGROUND_WINDOWS = 120
+from bci_rt.training.trials import Trial, cue_times
 
 
-class Dataset:
-    """Clean windows that lie wholly inside a trial.
+class Dataset(ABC):
+    """All the examples of some runs. In its methods, `chosen` is a mask over the examples."""
 
-    `trial_of` gives each window's index in `trials`, and `refusals` why a trial lost windows.
-    """
+    are_epochs: ClassVar[bool]
+    trial_of: IndexArray
+    """Each example's index in `trials`."""
+    after_cue_s: FloatArray
+    """How long after its cue each example ends."""
 
     def __init__(
         self,
         runs: Sequence[Run],
         trials: Sequence[Trial],
+        classes: Sequence[str],
         channels: Sequence[str],
         rate_hz: float,
         window_s: float,
-        settings: EngineSettings,
-        held_out: Collection[Trial] = (),
     ) -> None:
-        self._open = np.flatnonzero([trial not in held_out for trial in trials])
-        self.trials, self.rate_hz, self.window_s = trials, rate_hz, window_s
-        self.tapes = [Tape(run, channels, rate_hz, window_s, settings) for run in runs]
+        self.run_names = [run.spec.name for run in runs]
+        self.trials, self.classes, self.channels = trials, tuple(classes), tuple(channels)
+        self.rate_hz, self.window_s = rate_hz, window_s
+        self.window_samples = round(window_s * rate_hz)
+        self.trial_labels = np.array([trial.label for trial in trials], dtype=np.int64)
+        self.trial_runs = np.array([trial.run for trial in trials], dtype=np.int64)
         self.refusals: dict[int, str] = {}
-        self.channels = channels
+        """Why a trial lost examples, by its index."""
         self.cache = ChainCache[FloatArray]()
-        self._on_the_way = ChainCache[list[dict[int, FloatArray]]]()
-        self._tracked = ChainCache[dict[int, FloatArray]]()
-        found = [each for run in range(len(runs)) for each in self._find_windows(run)]
-        self._run_of, self._hop_of, self.trial_of = np.array(found, np.int64).reshape(-1, 3).T
-        self.labels = np.array([trial.label for trial in trials], dtype=np.int64)[self.trial_of]
-        self.after_cue_s = np.array([self.tapes[r].times[h] - trials[t].cue for r, h, t in found])
 
-    def pipeline(self, chain: Chain) -> Pipeline | Committee:
-        return build_pipeline(chain, len(self.channels), round(self.window_s * self.rate_hz))
+    @cached_property
+    def labels(self) -> IndexArray:
+        return self.trial_labels[self.trial_of]
 
+    @abstractmethod
+    def output_shape(self, chain: Chain) -> tuple[int, ...]:
+        """The shape of one example after `chain`."""
+
+    @abstractmethod
     def outputs(self, chain: Chain, chosen: BoolArray) -> Iterator[FloatArray]:
-        pipeline = self.pipeline(chain)
-        for run, tape in enumerate(self.tapes):
-            pipeline = self.pipeline(chain) if pipeline.tracker else pipeline
-            yield from tape.play(pipeline, self._hop_of[chosen & (self._run_of == run)])
+        """The output of `chain` for one chosen example after another."""
 
+    @abstractmethod
     def transform(self, chain: Chain, chosen: BoolArray) -> FloatArray:
-        """The output of `chain` for the chosen windows."""
-        pipeline = self.pipeline(chain)
-        if not chosen.any():
-            return np.empty((0, *pipeline.shape))
-        if isinstance(pipeline, Committee):
-            return np.array(list(self.outputs(chain, chosen)))
-        # Covariances depend on no label, so all folds can share one pass over the signal.
-        first = chain[: len(pipeline.signal_stages) + 1]
-        if pipeline.tracker:
-            return self._transform_tracked(chain, first, pipeline.tracker, chosen)
-        every = np.ones(len(chosen), dtype=bool)
-        values = self.cache.get(first, lambda: np.array(list(self.outputs(first, every))))[chosen]
-        for stage in pipeline.window_stages[1:]:
-            values = np.array([stage.process(each) for each in values])
-        return values
+        """The same outputs, stacked. Work that all folds have in common is done only once."""
 
+    @abstractmethod
+    def trial_means(self, chain: Chain, trials: IndexArray) -> FloatArray:
+        """The mean output in each of these trials."""
+
+    @abstractmethod
     def background(self, chain: Chain, trials: IndexArray) -> FloatArray:
-        """The output for some windows of these trials and their pauses. It uses no label.
+        """Outputs from all over these trials, picked without looking at their labels."""
 
-        With no trial to go by, all the signal that is not held out is taken.
-        """
-        usable = [
-            tape.is_full & self.hops_of(run, trials) if len(trials) else self.open_hops(run)
-            for run, tape in enumerate(self.tapes)
-        ]
-        stride = max(1, -(-sum(map(np.count_nonzero, usable)) // _BACKGROUND_WINDOWS))
-        pipeline = self.pipeline(chain)
-        return np.array(
-            [
-                each
-                for tape, mask in zip(self.tapes, usable, strict=True)
-                for each in tape.play(pipeline, np.flatnonzero(mask)[::stride])
-            ]
-        )
-
-    def trial_means(self, chain: Chain) -> FloatArray:
-        """The mean output in each trial, for outputs that are too large to keep by window."""
-
-        def compute() -> FloatArray:
-            counts = np.bincount(self.trial_of, minlength=len(self.trials))
-            means = np.zeros((len(counts), *self.pipeline(chain).shape))
-            every = np.ones(len(self.labels), dtype=bool)
-            for trial, output in zip(self.trial_of, self.outputs(chain, every), strict=True):
-                means[trial] += output / counts[trial]
-            return means
-
-        return self.cache.get(chain, compute, b"trials")
-
-    def hops_of(self, run: int, trials: IndexArray) -> BoolArray:
-        """The hops from each of these trials' cues to the next cue, or all if the run has none.
-
-        A window that reaches into any other trial is left out.
-        """
-        times = self.tapes[run].times
-        numbers = [number for number, trial in enumerate(self.trials) if trial.run == run]
-        if not numbers:
-            return np.ones(len(times), dtype=bool)
-        is_given = np.isin(numbers, trials)
-        cues = np.array([self.trials[number].cue for number in numbers])
-        owned: BoolArray = is_given[np.maximum(cues.searchsorted(times, "right") - 1, 0)]
-        for number in np.array(numbers)[~is_given]:
-            trial = self.trials[number]
-            if trial.label != IGNORED:
-                start, stop = times.searchsorted([trial.start, trial.stop + self.window_s])
-                owned[start:stop] = False
-        return owned
-
-    def open_hops(self, run: int) -> BoolArray:
-        """The clean hops apart from the `held_out` trials, for what needs no trial of its own."""
-        hops: BoolArray = self.tapes[run].is_full & self.hops_of(run, self._open)
-        return hops
-
-    def _transform_tracked(
-        self, chain: Chain, first: Chain, tracker: Tracker, chosen: BoolArray
-    ) -> FloatArray:
-        """Each run starts a new tracker, which learns at the very hops at which it would live."""
-        steps = [tape.steps(tracker.step_samples) for tape in self.tapes]
-
-        def covariances() -> Iterator[dict[int, FloatArray]]:
-            for run, tape in enumerate(self.tapes):
-                hops = np.union1d(steps[run], self._hop_of[self._run_of == run])
-                yield dict(zip(hops.tolist(), tape.play(self.pipeline(first), hops), strict=True))
-
-        key = b"%d" % tracker.step_samples
-        inputs = self._on_the_way.get(first, lambda: [*covariances()], key)
-        by_run, parts = self._tracked.get(chain, dict), []
-        for run in np.unique(self._run_of[chosen]).tolist():
-            if run not in by_run:
-                hops = self._hop_of[self._run_of == run]
-                pipeline = Pipeline(chain, len(self.channels), round(self.window_s * self.rate_hz))
-                by_run[run] = _follow(pipeline, inputs[run], set(steps[run].tolist()), hops)
-            parts.append(by_run[run][chosen[self._run_of == run]])
-        return np.concatenate(parts)
-
-    def _find_windows(self, run: int) -> Iterator[tuple[int, int, int]]:
-        tape, last_time = self.tapes[run], -np.inf
-        for number, trial in enumerate(self.trials):
-            if trial.run != run or trial.label == IGNORED:
-                continue
-            earliest = trial.start + self.window_s - 1.5 * tape.period_s
-            for hop in range(*tape.times.searchsorted([earliest, trial.stop])):
-                if hop in tape.refusals:
-                    self.refusals[number] = tape.refusals[hop]
-                elif (
-                    tape.is_full[hop]
-                    and tape.times[hop] - last_time > _STRIDE_S - tape.period_s / 2
-                ):
-                    last_time = tape.times[hop]
-                    yield run, hop, number
-
-
-def _follow(
-    pipeline: Pipeline, inputs: dict[int, FloatArray], steps: Collection[int], hops: IndexArray
-) -> FloatArray:
-    """The outputs at `hops`, given what the first window stage made of each hop."""
-    outputs = {}
-    for hop, values in inputs.items():
-        for stage in pipeline.window_stages[1:]:
-            values = stage.process(values)
-        if pipeline.tracker and hop in steps:
-            pipeline.tracker.learn(values)
-        outputs[hop] = values
-    return np.array([outputs[hop] for hop in hops.tolist()])
+    @abstractmethod
+    def apart_from(self, held_out: BoolArray) -> BoolArray:
+        """Which trials share no sample with those that are `held_out`."""
 
 
 @dataclass(frozen=True)
 class Subset:
-    """The windows that a recipe may see. With `pair`, those two classes are numbered 0 and 1.
+    """The examples that a recipe may see. This is the `TrainingData` of its steps.
 
-    The two classes of `swapped` change places first.
+    With `pair`, those two classes are numbered 0 and 1. The two classes of `swapped` change places
+    before that. `expected` holds each class's mean features in a population.
     """
 
     dataset: Dataset
@@ -197,8 +90,15 @@ class Subset:
     pair: tuple[int, int] | None = None
     swapped: tuple[int, int] = (0, 0)
     expected: FloatArray | None = None
-    rest: int | None = None
-    has_prior = are_epochs = False
+    has_prior = False
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "Subset":
+        return cls(dataset, np.ones(len(dataset.trial_of), dtype=bool))
+
+    @property
+    def are_epochs(self) -> bool:
+        return self.dataset.are_epochs
 
     @property
     def rate_hz(self) -> float:
@@ -207,6 +107,15 @@ class Subset:
     @property
     def channels(self) -> Sequence[str]:
         return self.dataset.channels
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        names = self.dataset.classes
+        return names if self.pair is None else tuple(names[label] for label in self.pair)
+
+    @property
+    def rest(self) -> int | None:
+        return self.classes.index(REST) if REST in self.classes else None
 
     @property
     def cues_s(self) -> FloatArray:
@@ -219,7 +128,17 @@ class Subset:
 
     @property
     def trials(self) -> IndexArray:
+        """The trials that have an example here, as indices into the dataset's."""
         return np.unique(self.dataset.trial_of[self.chosen])
+
+    @property
+    def trial_labels(self) -> IndexArray:
+        return self.labels[np.unique(self.dataset.trial_of[self.chosen], return_index=True)[1]]
+
+    @property
+    def counts(self) -> IndexArray:
+        """The number of trials of each class."""
+        return np.bincount(self.trial_labels, minlength=len(self.classes))
 
     def where(self, mask: BoolArray) -> "Subset":
         return replace(self, chosen=self.chosen & mask)
@@ -227,26 +146,26 @@ class Subset:
     def of_trials(self, trials: IndexArray) -> "Subset":
         return self.where(np.isin(self.dataset.trial_of, trials))
 
-    def of_pair(self, pair: tuple[int, int]) -> "Subset":
-        return replace(
-            self.where(np.isin(self._all_labels(), pair)),
-            pair=pair,
-            expected=None if self.expected is None else self.expected[list(pair)],
-            rest=pair.index(self.rest) if self.rest in pair else None,
-        )
+    def without(self, trials: IndexArray) -> "Subset":
+        """What may be trained on while these trials are held out."""
+        held_out = np.isin(np.arange(len(self.dataset.trials)), trials)
+        return self.where(self.dataset.apart_from(held_out)[self.dataset.trial_of])
 
-    def background(self, chain: Chain) -> FloatArray:
-        return self.dataset.background(chain, self.trials)
+    def of_pair(self, pair: tuple[int, int]) -> "Subset":
+        expected = None if self.expected is None else self.expected[list(pair)]
+        return replace(self.where(np.isin(self._all_labels(), pair)), pair=pair, expected=expected)
 
     def output_shape(self, chain: Chain) -> tuple[int, ...]:
-        return self.dataset.pipeline(chain).shape
+        return self.dataset.output_shape(chain)
 
     def transform(self, chain: Chain) -> FloatArray:
         return self.dataset.transform(chain, self.chosen)
 
     def trial_means(self, chain: Chain) -> tuple[FloatArray, IndexArray]:
-        trials, first = np.unique(self.dataset.trial_of[self.chosen], return_index=True)
-        return self.dataset.trial_means(chain)[trials], self.labels[first]
+        return self.dataset.trial_means(chain, self.trials), self.trial_labels
+
+    def background(self, chain: Chain) -> FloatArray:
+        return self.dataset.background(chain, self.trials)
 
     def examples(self, chain: Chain, most: int) -> FloatArray:
         places = np.flatnonzero(self.chosen)

@@ -14,7 +14,7 @@ from bci_rt.model.recipe import Recipe, load_recipe
 from bci_rt.stream.channels import normalise_name
 from bci_rt.stream.recording import Recording, RecordingLike, open_recording
 from bci_rt.stream.types import FloatArray
-from bci_rt.training.material import Material, gather
+from bci_rt.training.material import Material, checked, gather
 from bci_rt.training.people import person_of
 from bci_rt.training.population.patterns import expected_patterns, population_bands
 from bci_rt.training.population.summary import Population
@@ -54,7 +54,7 @@ def build_population(
         try:
             labels = resolve_classes(classes, rest, recordings)
             with single_threaded():
-                material = gather(recordings, (), labels, method.settings)
+                material = checked(gather(recordings, (), labels, method.settings))
                 means = _class_means(material, method)
         except UserError as error:
             raise UserError(f"{person}: {error}") from error

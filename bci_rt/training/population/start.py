@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from os import PathLike
 
-import numpy as np
-
 from bci_rt.dsp.kernel import single_threaded
-from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
 from bci_rt.model.model import Model
 from bci_rt.model.recipe import load_recipe
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import StreamSpec
-from bci_rt.training.examples.dataset import Dataset, Subset
+from bci_rt.training.examples.dataset import Subset
+from bci_rt.training.examples.windows import Windows
 from bci_rt.training.material import Material
 from bci_rt.training.population.patterns import shared_sites
 from bci_rt.training.population.summary import Population, load_population
@@ -45,10 +43,9 @@ def population_model(
     channels = tuple(shared_sites(population, choose_channels(stream, settings)))
     find_columns(channels, stream)
     rate_hz = settings.rate_hz or stream.rate_hz
-    nothing = Dataset((), (), channels, rate_hz, settings.window_s, EngineSettings())
-    own = Subset(nothing, np.zeros(0, bool), rest=names.index(REST) if REST in names else None)
+    nothing = Subset.of(Windows((), (), names, channels, rate_hz, settings.window_s))
     with single_threaded():
-        material = informed(Material(names, channels, own, [], {}), population, method)
+        material = informed(Material(nothing, {}), population, method)
         if reason := (material.population or {}).get("unused"):
             raise UserError(f"the population does not serve '{stream.name}': {reason}.")
         return fit_model(method, material, calibrate=False)

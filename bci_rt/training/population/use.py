@@ -1,15 +1,14 @@
 """What a user's `prior` means, and a population's part in one person's model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike, fspath
 from typing import Any
 
 from bci_rt.errors import UserError, listing
 from bci_rt.model.recipe import EventSettings, Recipe
-from bci_rt.stream.recording import Recording, RecordingLike
+from bci_rt.stream.recording import RecordingLike
 from bci_rt.training.material import Material
-from bci_rt.training.population.members import without_members
 from bci_rt.training.population.patterns import expected_patterns, shared_sites
 from bci_rt.training.population.summary import Population, is_population_file, load_population
 
@@ -38,22 +37,8 @@ def read_prior(prior: PriorLike, recipe: Recipe) -> tuple[Population | None, lis
     return population, files
 
 
-def informer(
-    population: Population | None, recipe: Recipe, recordings: Sequence[Recording]
-) -> Callable[[Material], Material]:
-    """For `gather`. It takes the people of these recordings out of the population first."""
-
-    def inform(material: Material) -> Material:
-        if population is None:
-            return material
-        strangers = without_members(population, recordings, material.channels)
-        return informed(material, strangers, recipe)
-
-    return inform
-
-
 def informed(material: Material, population: Population, recipe: Recipe) -> Material:
-    """With what the population expects, if it serves, and with a record of that either way."""
+    """Add what the population expects of each class, or a record of why it cannot be used."""
     record: dict[str, Any] = {"name": population.name}
     try:
         expected = expected_patterns(population, recipe, material.classes, material.channels)

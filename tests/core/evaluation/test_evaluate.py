@@ -11,7 +11,7 @@ from scipy import stats
 
 import bci_rt
 from bci_rt import UserError
-from bci_rt.evaluation.jobs import DecodedRun
+from bci_rt.evaluation.replay import DecodedRun
 from bci_rt.evaluation.report.rhythms import examine, r_squared
 from bci_rt.evaluation.scores.decoder import measure_accuracy, wolpaw_bits
 from bci_rt.model.file import model_hashes

@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 import bci_rt
 from bci_rt.evaluation.report.waves import average_waves
 from bci_rt.model.recipe import load_recipe
-from bci_rt.training.events.material import resolve_event_classes
+from bci_rt.training.trials import resolve_event_classes
 from support.signals import all_samples, evoked_run, write_edf
 
 

@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 
 import bci_rt
 from bci_rt.training.detector import choose_threshold, fit_platt, separation
-from bci_rt.training.events.folds import apart_from, chronological
+from bci_rt.training.folds import apart_from, chronological
 from bci_rt.training.trials import Trial
 from support.signals import answered_auc, evoked_run
 

@@ -1,1 +1,0 @@
-"""Scoring the detectors that answer markers, and picturing the waves behind them."""

@@ -1,1 +1,0 @@
-"""Training the detectors that answer markers: error potentials and P300."""
