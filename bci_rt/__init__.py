@@ -75,15 +75,15 @@ if TYPE_CHECKING:
     from bci_rt.tools.schema import schema as schema
     from bci_rt.tools.status import RigStatus as RigStatus
     from bci_rt.tools.status import status as status
-    from bci_rt.training.curve import LearningCurve as LearningCurve
-    from bci_rt.training.curve import learning_curve as learning_curve
+    from bci_rt.training.decoder.curve import LearningCurve as LearningCurve
+    from bci_rt.training.decoder.curve import learning_curve as learning_curve
+    from bci_rt.training.decoder.tasks import TaskChoice as TaskChoice
+    from bci_rt.training.decoder.tasks import best_task as best_task
     from bci_rt.training.population.build import build_population as build_population
     from bci_rt.training.population.start import population_model as population_model
     from bci_rt.training.population.summary import Population as Population
     from bci_rt.training.population.summary import load_population as load_population
     from bci_rt.training.population.summary import save_population as save_population
-    from bci_rt.training.tasks import TaskChoice as TaskChoice
-    from bci_rt.training.tasks import best_task as best_task
     from bci_rt.training.train import train as train
 
 __version__ = "0.1.0"
@@ -135,11 +135,11 @@ _EXPORTS = {
     "tools.replay": ["replay"],
     "tools.schema": ["schema"],
     "tools.status": ["RigStatus", "status"],
-    "training.curve": ["LearningCurve", "learning_curve"],
+    "training.decoder.curve": ["LearningCurve", "learning_curve"],
     "training.population.build": ["build_population"],
     "training.population.start": ["population_model"],
     "training.population.summary": ["Population", "load_population", "save_population"],
-    "training.tasks": ["TaskChoice", "best_task"],
+    "training.decoder.tasks": ["TaskChoice", "best_task"],
     "training.train": ["train"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -15,7 +15,7 @@ import bci_rt
 from accuracy import load
 from bci_rt.evaluation.choices import Asker
 from bci_rt.model.recipe import load_recipe
-from bci_rt.training.questions import tally
+from bci_rt.training.decoder.questions import tally
 from bci_rt.training.trials import find_trials
 from bench import COHORT, DATA, physionet, print_table
 from cohort import GO, GRASP, as_option, runs_of, strangers

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from typing import TYPE_CHECKING
 
 from rich.columns import Columns
@@ -80,14 +79,12 @@ def print_findings(findings: Sequence["Finding"]) -> None:
 
 
 def print_evaluation(evaluation: "Evaluation") -> None:
-    from bci_rt.evaluation.events.tables import event_tables
-    from bci_rt.evaluation.tables import confusion_table, summary_tables
+    from bci_rt.evaluation.tables import all_tables
 
-    console, results = _console(), evaluation.results
+    console = _console()
     for method in dict.fromkeys(evaluation.methods.values()):
         console.print(_text(f"Pseudo-online, {method}."))
-    imagery = chain(summary_tables(results), map(confusion_table, results))
-    for each in imagery if results else event_tables(evaluation.events):
+    for each in all_tables(evaluation):
         table = Table(box=None, pad_edge=False, header_style="dim")
         for number, name in enumerate(each.header):
             table.add_column(_text(name), justify="right" if number else "left", overflow="fold")

@@ -13,8 +13,8 @@ from sklearn.linear_model import LogisticRegression
 import bci_rt
 from bci_rt.engine.evidence import Evidence
 from bci_rt.model.recipe import load_recipe
-from bci_rt.training.calibration import Rehearsal
-from bci_rt.training.commands import Replay
+from bci_rt.training.decoder.calibration import Rehearsal
+from bci_rt.training.decoder.commands import Replay
 from bci_rt.training.material import gather
 from bci_rt.training.train import fit_model
 from bci_rt_drivers.person import SimulatedPerson

@@ -43,7 +43,7 @@ class TrackedTangent(Step):
     memory_s: float = Field(default=60.0, ge=5, le=86_400)
 
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
-        if not isinstance(data, PersonData):
+        if data.are_epochs or not isinstance(data, PersonData):
             return Tangent().fit(chain, data)
         chain = (*chain, Operation("covariance", {"shrinkage": np.array(self.shrinkage)}))
         memory, covariances = self.memory_s / _STEP_S, data.background(chain)
@@ -63,7 +63,7 @@ class TrackedTangent(Step):
 
     def conclude(self, chain: Chain, data: TrainingData) -> Chain:
         """Tell the tracker where the classes lie, so that it can tell them from drift."""
-        if not isinstance(data, PersonData):
+        if data.are_epochs or not isinstance(data, PersonData):
             return chain
         place = [each.stage for each in chain].index(_STAGE)
         features, labels = data.transform(chain[: place + 1]), data.labels
@@ -97,7 +97,7 @@ class ShrunkLogistic(Step):
     trust: float = Field(default=0.25, ge=0, le=10)
 
     def fit(self, chain: Chain, data: TrainingData) -> Chain:
-        if not isinstance(data, PersonData):
+        if data.are_epochs or not isinstance(data, PersonData):
             return Logistic().fit(chain, data)
         features, labels = data.transform(chain), data.labels
         if data.expected is None:
