@@ -3,6 +3,7 @@
 import json
 import sys
 import tomllib
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ import typer
 
 import bci_rt
 from bci_rt.cli import options
-from bci_rt.cli.live import Markers
+from bci_rt.cli.live import LabFolder, Markers, PersonId
 from bci_rt.cli.terminal import INTERRUPTED, stoppable
 from bci_rt.errors import UserError
 from bci_rt.text import printable
@@ -59,6 +60,8 @@ def paradigm(
     ],
     rig: options.Rig = None,
     mqtt: options.Mqtt = None,
+    lab: LabFolder = None,
+    person: PersonId = None,
     classes: Classes = None,
     trials: Trials = None,
     feedback: Annotated[
@@ -86,6 +89,7 @@ def paradigm(
         rig=rig, mqtt=mqtt, classes=classes, trials=trials, feedback=feedback, text=text, seed=seed,
         headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
         mute=mute, photodiode=photodiode, screen_delay_s=screen_delay,
+        lab=lab, person=person,
     )  # fmt: skip
     _run("paradigm", name, _merged(config, settings, flags), show_settings, as_json)
 
@@ -99,6 +103,8 @@ def drive(
     ],
     rig: options.Rig = None,
     mqtt: options.Mqtt = None,
+    lab: LabFolder = None,
+    person: PersonId = None,
     steering: Annotated[
         str | None,
         typer.Option(
@@ -162,6 +168,7 @@ def drive(
         headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
         steering="choices" if choices else None,
         photodiode=photodiode, screen_delay_s=screen_delay, switch=switch, menu=menu, mute=mute,
+        lab=lab, person=person,
     )  # fmt: skip
     _run("controller", name, _merged(config, settings, flags), show_settings, as_json)
 
@@ -169,6 +176,8 @@ def drive(
 def monitor(
     rig: options.Rig = None,
     mqtt: options.Mqtt = None,
+    lab: LabFolder = None,
+    person: PersonId = None,
     headless: Headless = False,
     duration: Duration = None,
     lsl_network: options.LslNetwork = False,
@@ -181,6 +190,7 @@ def monitor(
     flags = options.given(
         rig=rig, mqtt=mqtt, headless=headless, duration_s=duration, lsl_network=lsl_network,
         fullscreen=fullscreen,
+        lab=lab, person=person,
     )  # fmt: skip
     with stoppable(0) as stop:
         stop.be_gentle()
@@ -222,12 +232,24 @@ def calibrate(
     force: Annotated[
         bool, typer.Option("--force", help="Go on with a bad signal, or a model at chance.")
     ] = False,
+    fresh: Annotated[
+        bool,
+        typer.Option(
+            "--fresh", help="With --lab: calibrate anew, and do not check the last model."
+        ),
+    ] = False,
+    as_json: options.Json = False,
+    progress: Annotated[
+        bool, typer.Option("--progress", help="Print each step as a line of JSON, then the result.")
+    ] = False,
     serve: Annotated[
         bool | None,
         typer.Option(help="Keep the server running at the end.", show_default="on a terminal"),
     ] = None,
     rig: options.Rig = None,
     mqtt: options.Mqtt = None,
+    lab: LabFolder = None,
+    person: PersonId = None,
     seed: Seed = None,
     settings: Annotated[
         list[str] | None,
@@ -243,21 +265,20 @@ def calibrate(
 ) -> None:
     """A whole first sitting: signal check, cues, recording, training, verdict and report.
 
+    With --lab, someone who has a model already gets a check of about a minute instead.
+
     Example: bci-rt calibrate --source cyton:/dev/ttyUSB0 --cap dry8
     """
     flags = options.given(
         rig=rig, mqtt=mqtt, classes=classes, trials=trials, seed=seed, headless=headless,
         lsl_network=lsl_network, fullscreen=fullscreen, mute=mute,
+        lab=lab, person=person,
     )  # fmt: skip
     is_finished = False
 
     def tell(sitting: "bci_rt.Sitting") -> None:
-        from bci_rt.cli.verdict import describe_model
-
         nonlocal is_finished
-        lines = [describe_model(sitting.model, sitting.model_file)]
-        lines += [f"report      {sitting.report or 'none'}", f"recording   {sitting.recording}"]
-        print(printable("\n".join(lines)), flush=True)
+        print(_as_json(sitting) if as_json or progress else _as_text(sitting), flush=True)
         is_finished = True
         stop.be_gentle()
 
@@ -276,15 +297,43 @@ def calibrate(
             finished=tell,
             choices=choices,
             prior=prior or (),
+            fresh=fresh,
+            progress=_print_progress if progress else lambda step: None,
         )
         if is_finished:
             stop.clear()
+
+
+def _print_progress(step: "bci_rt.Progress") -> None:
+    print(json.dumps({"kind": "progress", **asdict(step)}), flush=True)
+
+
+def _as_text(sitting: "bci_rt.Sitting") -> str:
+    from bci_rt.cli.verdict import describe_model
+
+    if sitting.outcome == "kept":
+        lines = [f"model       {sitting.model_file}", f"verdict     {sitting.summary}"]
+    else:
+        lines = [describe_model(sitting.model, sitting.model_file)]
+        lines += [f"today       {sitting.summary}"] * (sitting.check is not None)
+    lines += [f"report      {sitting.report or 'none'}", f"recording   {sitting.recording}"]
+    return printable("\n".join(lines))
+
+
+def _as_json(sitting: "bci_rt.Sitting") -> str:
+    from bci_rt.cli.verdict import describe_model
+
+    verdict = describe_model(sitting.model, sitting.model_file).rpartition("\nverdict ")[2].strip()
+    scores = [each.to_dict() for each in sitting.scores]
+    return json.dumps({"kind": "result", **sitting.to_dict(), "verdict": verdict, "scores": scores})
 
 
 def _merged(config: Path | None, pairs: list[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
     from bci_rt.settings import fold_keys, read_toml
 
     values = fold_keys(read_toml(config)) if config else {}
+    if config and values.get("lab"):
+        values["lab"] = str(config.parent / Path(str(values["lab"])).expanduser())
     for pair in pairs or []:
         key, equals, text = pair.partition("=")
         if not equals:
@@ -302,7 +351,8 @@ def _run(kind: Any, name: str, settings: dict[str, Any], show: bool, as_json: bo
         from bci_rt.plugins import load_plugin
         from bci_rt.settings import as_toml
 
-        print(as_toml(load_plugin(kind, name).Settings.parse(settings, name)), end="")
+        own = {key: value for key, value in settings.items() if key not in ("lab", "person")}
+        print(as_toml(load_plugin(kind, name).Settings.parse(own, name)), end="")
         return
     with stoppable(0) as stop:
         stop.be_gentle()

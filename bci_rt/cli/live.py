@@ -15,6 +15,14 @@ Markers = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="Also take this LSL marker stream. Repeatable."),
 ]
+LabFolder = Annotated[
+    str | None,
+    typer.Option("--lab", metavar="DIR", help="Keep this sitting in that folder of people."),
+]
+PersonId = Annotated[
+    str | None,
+    typer.Option("--person", metavar="ID", help="With --lab: whose sitting it is, such as P01."),
+]
 
 
 def _fault(metavar: str, text: str) -> Any:
@@ -126,6 +134,8 @@ def serve(
         str | None,
         typer.Option(metavar="FILE.xdf", help="Record to a new file, or to one in this folder."),
     ] = None,
+    lab: LabFolder = None,
+    person: PersonId = None,
     markers: Markers = None,
     cap: options.Cap = None,
     channels: options.Channels = None,
@@ -172,6 +182,8 @@ def serve(
         channels=channels,
         cap=cap,
         record=record,
+        lab=lab,
+        person=person,
         markers=markers or None,
         lsl_network=lsl_network,
     )
@@ -194,4 +206,6 @@ def serve(
             models_folder=settings.models,
             started=stop.be_gentle,
             stop_key=True,
+            lab=settings.lab,
+            person=settings.person,
         )

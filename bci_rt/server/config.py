@@ -25,11 +25,18 @@ class ServerConfig(EngineSettings):
     lsl_network: bool = False
     models: Path | None = None
     markers: tuple[str, ...] = ()
+    lab: str | None = None
+    person: str | None = None
 
     @field_validator("model", "markers", mode="before")
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
+
+    @field_validator("person", mode="before")
+    @classmethod
+    def _number_or_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -46,6 +53,8 @@ def load_config(file: Path | None, flags: Mapping[str, Any]) -> ServerConfig:
         values = fold_keys(stored) | {"model": [file.parent / path for path in parsed.model]}
         if parsed.models:
             values["models"] = file.parent / parsed.models.expanduser()
+        if parsed.lab:
+            values["lab"] = str(file.parent / Path(parsed.lab).expanduser())
         if parsed.record:
             ending = "/" if parsed.record.endswith(("/", os.sep)) else ""
             values["record"] = str(file.parent / Path(parsed.record).expanduser()) + ending

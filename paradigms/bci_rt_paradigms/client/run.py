@@ -7,8 +7,10 @@ from typing import Any
 
 from bci_rt.errors import UserError
 from bci_rt.identity import name_of
+from bci_rt.lab.attending import Attendee
 from bci_rt.messages import Message
 from bci_rt.transports.mqtt_address import client_broker
+from bci_rt_paradigms.client.attendance import ScoredSession, attending
 from bci_rt_paradigms.client.children import in_child
 from bci_rt_paradigms.client.display import require_window
 from bci_rt_paradigms.client.link import RigLink
@@ -22,17 +24,26 @@ _LISTEN_S = 0.6
 
 
 def run_client(
-    machine: type[Client], name: str, values: Mapping[str, Any], stop: threading.Event
+    machine: type[Client],
+    name: str,
+    values: Mapping[str, Any],
+    stop: threading.Event,
+    attendee: Attendee | None = None,
 ) -> dict[str, Any]:
     settings = machine.Settings.parse(values, name)
     client = machine(settings)
     if not settings.headless:
         require_window()
     with ExitStack() as stack:
+        told = settings.model_dump(mode="json") if attendee else {}
+        run = stack.enter_context(attending(attendee, name, told)) if attendee else None
         link = join_rig(stack, client, settings)
         if client.sends_markers and not client.moves_things:
             link.wait_until_heard(PATIENCE_S)
-        run_session(Session(client, settings, link, stop), name)
+        run_session(session := ScoredSession(client, settings, link, stop), name)
+        if run is not None:
+            run.update(results=client.results())
+            run.keep_scores(session.scores(name))
     if client.refusal:
         raise UserError(client.refusal)
     return client.results()

@@ -10,9 +10,10 @@ from bci_rt.messages import Decision, Message
 from bci_rt.settings import fold_keys
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Seconds, ratio
-from bci_rt_paradigms.client.scene import Path, Scene, notice, placed
+from bci_rt_paradigms.client.scene import Path, Scene, Text, notice, placed
 from bci_rt_paradigms.cues import codes, pictures
 from bci_rt_paradigms.cues.ballot import Ballot
+from bci_rt_paradigms.cues.instructions import PRACTICE_MARKERS, graz_lines, graz_page, task_words
 from bci_rt_paradigms.cues.paradigm import (
     Classes,
     Count,
@@ -68,11 +69,11 @@ class GrazSettings(ParadigmSettings):
 class Graz(Paradigm[str]):
     Settings = GrazSettings
     listens = (*Paradigm.listens, Decision)
-    instructions = ("Look at the cross. Imagine the movement until the cross goes.",)
 
     def __init__(self, settings: GrazSettings) -> None:
         super().__init__(settings)
         self._settings = settings
+        self.instructions = graz_lines(settings.classes)
         self._openings = [*zip(_OPENINGS, settings.opening_s, strict=True)] * settings.opening
         self._watch = DecisionWatch(_BAR_TIMEOUT_S, _BAR_AGE_S)
         self._ballot = Ballot((), math.inf)
@@ -102,6 +103,21 @@ class Graz(Paradigm[str]):
             yield Phase(imagery_s - s.arrow_s, pictures.CROSS)
         pause_s = self.random.uniform(*s.pause_s)
         yield Phase(pause_s, lambda share: after if share < 0.3 else (), markers, is_after=True)
+
+    def briefing(self, footer: str) -> Scene:
+        return graz_page(self._settings.classes, self._settings.feedback, footer)
+
+    def practice(self) -> Script:
+        """One trial of each class, with a line that says what to do at each moment."""
+        s = self._settings
+        for name in s.classes:
+            self.say(f"practice: {name}")
+            look, do = (Text(0, 0.8, e, 0.08) for e in ("Look at the cross.", task_words(name)))
+            yield Phase(s.cue_at_s - s.cross_at_s, (*pictures.CROSS, look), [codes.BEEP])
+            yield Phase(s.arrow_s, (*pictures.cue(name), do), PRACTICE_MARKERS)
+            going = Text(0, 0.68, "Keep it up until the cross goes.", 0.06, "dim")
+            yield Phase(s.end_at_s - s.cue_at_s - s.arrow_s, (*pictures.CROSS, do, going))
+            yield Phase(s.pause_s[1], (Text(0, 0.8, "Stop, and blink.", 0.08),), [codes.TRIAL_END])
 
     def hear(self, message: Message) -> None:
         if isinstance(message, Decision):

@@ -1,5 +1,6 @@
 """`offers`: imagery against rest, with cues that look and sound like a menu's offers."""
 
+from functools import partial
 from typing import Any
 
 from bci_rt.messages import Decision, Message
@@ -8,6 +9,7 @@ from bci_rt_paradigms.client.machine import Seconds, Sound, ratio
 from bci_rt_paradigms.client.scene import Scene, Text
 from bci_rt_paradigms.cues import codes
 from bci_rt_paradigms.cues.ballot import Ballot
+from bci_rt_paradigms.cues.instructions import PRACTICE_MARKERS, offers_page, task_words
 from bci_rt_paradigms.cues.paradigm import Count, Paradigm, ParadigmSettings, Phase, Script, Span
 from bci_rt_paradigms.menu.file import load_menu
 from bci_rt_paradigms.menu.option import Option
@@ -80,6 +82,20 @@ class Offers(Paradigm[str]):
         pause_s = self.random.uniform(*self._settings.pause_s)
         yield Phase(pause_s, self._picture(None, 0.0), [codes.TRIAL_END], is_after=True)
 
+    def briefing(self, footer: str) -> Scene:
+        return offers_page(footer)
+
+    def practice(self) -> Script:
+        """The wanted option and then the other, with a line that says what to do."""
+        yield from self._begin_round()
+        self._round = None
+        for offered in sorted(self._pair, key=lambda each: each != self._wanted):
+            name = GO if offered == self._wanted else REST
+            self.say(f"practice: {name}")
+            self.sounds.append(Sound(offered.text, place=self._pair.index(offered)))
+            yield Phase(OFFER_S, partial(self._coached, offered, name), PRACTICE_MARKERS)
+            yield Phase(self._settings.pause_s[1], self._picture(None, 0.0), [codes.TRIAL_END])
+
     def hear(self, message: Message) -> None:
         if isinstance(message, Decision):
             self._ballot.add(message)
@@ -96,6 +112,9 @@ class Offers(Paradigm[str]):
         told = Text(0, 0.87, "Choose this one", 0.12), *large(self._wanted, "green")
         yield Phase(self._settings.title_s, told, [codes.TRIAL_START])
         self._round = self.n_done // ROUND
+
+    def _coached(self, offered: Option, name: str, share: float) -> Scene:
+        return *self._picture(offered, share), Text(0, 0.73, task_words(name), 0.07, "green")
 
     def _picture(self, offered: Option | None, share: float) -> Scene:
         shares = {name: n_votes / ROUND for name, n_votes in self._votes.items()}

@@ -77,6 +77,7 @@ class Paradigm(Client, ABC, Generic[Trial]):
     listens: ClassVar[tuple[type[Message], ...]] = (Control, Status)
     beeps: ClassVar[bool] = True
     shows_cues: ClassVar[bool] = True
+    waits_at_end: ClassVar[bool] = True
     instructions: tuple[str, ...] = ()
 
     def __init__(self, settings: ParadigmSettings) -> None:
@@ -105,6 +106,13 @@ class Paradigm(Client, ABC, Generic[Trial]):
     def between_trials(self) -> Script:
         """Whatever comes before the next trial. It may `end_here`."""
         return iter(())
+
+    def after_trials(self) -> Script:
+        return iter(())
+
+    def briefing(self, footer: str) -> Scene:
+        """What is shown before the start. The `footer` says how it starts."""
+        return notice("Before you start", *self.instructions, "", footer)
 
     def end_here(self) -> None:
         self._plan = self.trials[: self.n_done]
@@ -181,9 +189,7 @@ class Paradigm(Client, ABC, Generic[Trial]):
     def scene(self, now: float) -> Scene:
         progress = f"{self.n_done} of {len(self.trials)} done"
         if self.state == "waiting":
-            return notice(
-                "Press space to start", *self.instructions, "Space pauses. Escape aborts."
-            )
+            return self.briefing("Press space to start. Space also pauses, and Escape aborts.")
         if self.state == "paused":
             lost = [f"The server is {self._server_state}."] * (self._server_state != "running")
             return notice("Paused", *lost, progress, "Space goes on. Escape aborts.")
@@ -215,16 +221,17 @@ class Paradigm(Client, ABC, Generic[Trial]):
         while self.n_done < len(self.trials):
             yield from self.between_trials()
             if (number := self.n_done) == len(self.trials):
-                return
+                break
             for phase in self.script(self.trials[number]):
                 if phase.is_after:
                     self.n_done, self._cued_at = number + 1, None
                 yield phase
             self.n_done, self._cued_at = number + 1, None
+        yield from self.after_trials()
 
     def _enter(self, phase: Phase | None, now: float) -> None:
         if phase is None:
-            self.state, self.is_done = "ended", not self._has_keys
+            self.state, self.is_done = "ended", not (self._has_keys and self.waits_at_end)
             self.mark(codes.SESSION_END, now)
             return
         self._phase = phase

@@ -27,6 +27,14 @@ def cue(name: str) -> Scene:
     return *CROSS, Path(placed(_ARROW, 0, 0, 0.65, ANGLE_OF[name]), "blue"), word
 
 
+def sign(name: str, x: float, y: float, size: float) -> Scene:
+    """A class's cue by itself, as the instructions show it."""
+    if name == REST:
+        return (Disc(x, y, 0.8 * size, "blue", 0.16 * size),)
+    centred = tuple((u - 0.625, v) for u, v in _ARROW)
+    return (Path(placed(centred, x, y, 2.8 * size, ANGLE_OF[name]), "blue"),)
+
+
 def ship(x: float, y: float, size: float) -> Scene:
     return Path(placed(_SHIP, x, y, size, math.pi / 2), "amber"), Disc(x, y, size / 7, "back")
 

@@ -33,7 +33,8 @@ def refit(
 ) -> float | None:
     """Write a model, and give what the last doubling of the trials gained, if that is known.
 
-    It raises `UserError` if there is no model, or once `closing` is set.
+    The task may name `earlier` recordings to train on too. It raises `UserError` if there is no
+    model, or once `closing` is set.
     """
     with child_process(__name__, str(recording), str(model_file), json.dumps(task)) as child:
         lines: list[str] = []
@@ -55,8 +56,11 @@ def refit(
 def _main(recording: str, model_file: str, task: str) -> None:
     import bci_rt
 
+    arguments = json.loads(task)
+    earlier = arguments.pop("earlier", ())
     try:
-        model = bci_rt.train(recording, force=True, learning_curve=True, **json.loads(task))
+        files = [*earlier, recording]
+        model = bci_rt.train(files, force=True, learning_curve=not earlier, **arguments)
         bci_rt.save_model(model, model_file)
     except UserError as error:
         print(json.dumps({"error": str(error)}), flush=True)

@@ -1,52 +1,36 @@
-"""The steps of a sitting, in order. The server runs in a child process, and records throughout."""
+"""The steps of a calibration, in order: signal check, cues, training and loading."""
 
 import logging
-import math
-import socket
 import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bci_rt.clients import Sitting
+from bci_rt.clients import Progress, Sitting
 from bci_rt.errors import UserError
 from bci_rt.keyboard import on_space_bar
-from bci_rt.messages import Status, Stop
-from bci_rt.model.recipe import EventSettings, load_recipe
-from bci_rt.settings import fold_keys
+from bci_rt.lab.attending import Attendee
+from bci_rt.lab.person import Person
+from bci_rt.lab.scores import of_model
+from bci_rt.model.model import IMAGERY
+from bci_rt.model.recipe import load_recipe
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import open_recordings
 from bci_rt.training.population.use import read_prior
-from bci_rt.transports.broker import LOOPBACK
-from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt.transports.mqtt_address import parse_broker, provided
-from bci_rt_paradigms.client.children import in_child
-from bci_rt_paradigms.client.display import require_window
-from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.client.run import run_session
 from bci_rt_paradigms.client.session import Session
-from bci_rt_paradigms.cues.graz import Graz, GrazSettings
-from bci_rt_paradigms.cues.offers import OffersSettings
-from bci_rt_paradigms.menu.question import OFFER_S
-from bci_rt_paradigms.sitting.blocks import CueSettings, Schedule, cues_for
-from bci_rt_paradigms.sitting.check import SignalGate
-from bci_rt_paradigms.sitting.feedback import WRITTEN_AFTER_S, Feedback, load, wait
+from bci_rt_paradigms.cues.graz import Graz
+from bci_rt_paradigms.sitting.blocks import Refit, Tell, cues_for
+from bci_rt_paradigms.sitting.course import Course, Wishes
+from bci_rt_paradigms.sitting.feedback import WRITTEN_AFTER_S, Feedback
 from bci_rt_paradigms.sitting.learning import learn
-from bci_rt_paradigms.sitting.refit import task_of
+from bci_rt_paradigms.sitting.returning import Return
+from bci_rt_paradigms.sitting.rig import RecordingRig, recording_rig
 
 logger = logging.getLogger(__name__)
-
-_USUAL = {
-    "classes": ("left", "right", "rest"),
-    "trials": 60,
-    "feedback": True,
-    "pause_s": (1.5, 2.5),
-}
-_LEAST_TRIALS_A_CLASS = 4
-_FIND_S, _CHECK_S, _CONNECT_S = 1.5, 20.0, 15.0
 
 
 def run_sitting(
@@ -62,168 +46,105 @@ def run_sitting(
     finished: Callable[[Sitting], None],
     choices: bool = False,
     prior: Sequence[str] = (),
+    attendee: Attendee | None = None,
+    fresh: bool = False,
+    progress: Tell = lambda progress: None,
 ) -> Sitting:
-    settings = _checked_settings(values, recipe, choices)
-    schedule = Schedule.of(settings, is_fixed="trials" in fold_keys(values))
-    settings = settings.model_copy(update={"trials": schedule.most})
-    task = task_of(settings.classes, recipe, prior)
+    person = attendee.lab.find(attendee.id) if attendee and not fresh else None
+    wishes = Wishes(values, recipe, choices, prior, person)
+    settings = wishes.checked()
     if others := read_prior(prior, load_recipe(recipe))[1]:
         open_recordings(others)
-    with ExitStack() as stack:
-        settings = settings.model_copy(update={"mqtt": _broker(stack, settings.mqtt)})
-        running = _running_server(settings, source, stop)
-        if running is not None and running.models_folder:
-            folder = Path(running.models_folder)
-        stem = _new_stem(folder, settings.rig)
-        recording = Path(f"{stem}.xdf")
-        if running is None:
-            serving = {"source": source, "rig": settings.rig, "mqtt": settings.mqtt, **naming}
-            streams = [f"{settings.rig}.markers"]
-        else:
-            # A second server only records the first one's stream.
-            raw = f"{settings.rig}.eeg"
-            serving = {"source": f"lsl:{raw}", "rig": f"{settings.rig[:50]}-sitting", "mqtt": "off"}
-            streams = [f"{settings.rig}.markers", f"{raw}.markers"]
-        serving |= {
-            "markers": naming.get("markers", []),
-            "record": recording,
-            "models_folder": folder,
-            "lsl_network": settings.lsl_network,
-        }
-        link = stack.enter_context(closing(RigLink(settings, Graz.listens, streams)))
-        server = stack.enter_context(in_child("serve", serving))
-        link.wait_until_heard(_CONNECT_S)
-
-        def stop_the_chair() -> None:
-            link.send(Stop(lsl_clock(), "the space bar"))
-
-        _check_signal(settings, link, force, stop)
-        feedback = Feedback(link, recording, task, running)
-        stack.callback(feedback.close)
-        if settings.feedback:
-            with on_space_bar(stop_the_chair):
-                feedback.begin(settings.classes)
-        _show_cues(settings, link, schedule, feedback, recording, stop)
-        stack.enter_context(on_space_bar(stop_the_chair))
-        stop.wait(WRITTEN_AFTER_S)
-        model, model_file, report = learn(recording, stem, task, force)
-        logger.info("4/4 loading %s", model_file.name)
-        sitting = Sitting(model, model_file, recording, report, load(link, model_file, stop))
-        feedback.close(is_replaced=sitting.is_loaded)
-        finished(sitting)
-        if keep_serving and running is None:
-            logger.info("serving: --rig %s --mqtt %s. Ctrl-C ends it.", settings.rig, settings.mqtt)
-            while not stop.wait(0.2) and server.poll() is None:
-                pass
-            if not stop.is_set():
-                logger.warning("the server has ended (exit status %s).", server.returncode)
+    with recording_rig(
+        source, settings, Graz.listens, folder=folder, naming=naming, stop=stop, attendee=attendee
+    ) as rig:
+        progress(Progress("signal", "Checking the signal."))
+        rig.check_signal(force, stop)
+        with on_space_bar(rig.stop_the_chair):
+            course = wishes.course(rig.signal, lambda file: rig.load(file, stop))
+        sitting = _calibrate(rig, course, force, stop, progress)
+        with on_space_bar(rig.stop_the_chair):
+            if rig.run is not None:
+                rig.run.update(results=sitting.to_dict(rig.stem.parents[1]))
+            if attendee and keep_serving and rig.running is None:
+                _load_other_kinds(rig, attendee.lab.person(attendee.id), stop)
+            finished(sitting)
+            if keep_serving:
+                rig.serve_on(stop)
     return sitting
 
 
-def _checked_settings(
-    values: Mapping[str, Any], recipe: str | PathLike[str], choices: bool
-) -> CueSettings:
-    """What is wrong is said before anybody has sat through the cues."""
-    settings: CueSettings
-    if choices:
-        settings = OffersSettings.parse(
-            {"feedback": True} | fold_keys(values), "calibrate --choices"
-        )
-    else:
-        settings = GrazSettings.parse(_USUAL | fold_keys(values), "calibrate")
-    if settings.trials < (least := _LEAST_TRIALS_A_CLASS * len(settings.classes)):
-        raise UserError(f"--trials is {settings.trials}, but these classes need {least} or more.")
-    method = load_recipe(recipe).settings
-    if isinstance(method, EventSettings):
-        raise UserError(f"calibrate is for imagery, and the recipe '{recipe}' is for events.")
-    begins_s, ends_s = _imagery_span(settings)
-    if ends_s - begins_s < (needed_s := method.trial_s[1]):
-        logger.warning(
-            "the recipe takes %g s after each cue, and the imagery is shorter.", needed_s
-        )
-    if not settings.headless:
-        require_window()
-    return settings
+def _calibrate(
+    rig: RecordingRig, course: Course, force: bool, stop: threading.Event, tell: Tell
+) -> Sitting:
+    if rig.run is not None:
+        rig.run.add_settings(course.described() | {"force": force})
+    earlier = course.earlier
+    task = course.task | {"earlier": [str(each) for each in course.earlier_recordings]}
+    running = rig.link.status if earlier else rig.running
+    with ExitStack() as stack:
+        last = earlier.kept.file if earlier else None
+        feedback = Feedback(rig.link, rig.recording, task, running, rig.foreign_folder, last)
+        stack.callback(feedback.close)
+        back = earlier and Return(earlier, course.schedule, feedback, rig.recording)
+        if course.settings.feedback and not back:
+            with on_space_bar(rig.stop_the_chair):
+                feedback.begin(course.settings.classes)
+        _show_cues(rig, course, back.refit if back else feedback.refit, stop, tell)
+        stack.enter_context(on_space_bar(rig.stop_the_chair))
+        stop.wait(WRITTEN_AFTER_S)
+        # A check that failed is part of the history too, whatever becomes of the training.
+        scores = rig.run.keep_scores(back.scores()) if back and rig.run else []
+        if back and back.judge().passed:
+            report = Person(rig.stem.parents[1]).write_report(f"{rig.stem}.html")
+            model, file = back.earlier.model, back.earlier.kept.file
+            sitting = Sitting(model, file, rig.recording, report, True, "kept")
+        else:
+            sitting = _train_and_load(rig, course, force, stop, tell)
+            feedback.close(is_replaced=sitting.is_loaded)
+    if rig.run is not None and not course.earlier_recordings and sitting.outcome != "kept":
+        scores = rig.run.keep_scores([*scores, *of_model(sitting.model)])
+    told = [back.summary()] if back else [each.describe() for each in scores]
+    return replace(
+        sitting,
+        summary=" ".join(told or [each.describe() for each in of_model(sitting.model)]),
+        check=back.check if back else None,
+        scores=tuple(scores),
+        folder=rig.stem.parent if rig.run else None,
+    )
 
 
-def _broker(stack: ExitStack, text: str) -> str:
-    """An embedded broker that is there already is a running server's."""
-    if (address := parse_broker(text)) is None:
-        raise UserError("calibrate hands over the model through MQTT, so --mqtt cannot be off.")
-    if not address.embedded:
-        return text
-    if address.port:
-        with suppress(OSError), socket.create_connection((LOOPBACK, address.port), 1.0):
-            return str(address)
-    return str(stack.enter_context(provided(address)))
+def _train_and_load(
+    rig: RecordingRig, course: Course, force: bool, stop: threading.Event, tell: Tell
+) -> Sitting:
+    tell(Progress("training", "Training the model, and writing the report."))
+    earlier = course.earlier_recordings
+    model, file, report = learn(rig.recording, rig.stem, course.task, force, earlier)
+    if rig.run is not None:
+        rig.run.keep_model(file, course.cues, [*earlier, rig.recording])
+    logger.info("4/4 loading %s", file.name)
+    tell(Progress("loading", "Handing the model to the server."))
+    outcome = "topped_up" if course.earlier else "calibrated"
+    return Sitting(model, file, rig.recording, report, rig.load(file, stop), outcome)
 
 
-def _running_server(
-    settings: CueSettings, source: str | None, stop: threading.Event
-) -> Status | None:
-    with closing(RigLink(settings, (), ())) as link:
-        wait(lambda: link.is_served, _FIND_S if source else _CONNECT_S / 3, stop)
-        if not link.has_broker:
-            raise UserError(
-                f"there is no broker at {settings.mqtt}. Start it, or leave out --mqtt."
-            )
-        if link.is_served:
-            logger.info("using the signal of the server that runs as '%s'.", settings.rig)
-            return link.status
-    if source is None:
-        raise UserError(
-            f"no server runs as the rig '{settings.rig}'. Give a --source, such as sim or "
-            "cyton:/dev/ttyUSB0, and calibrate starts one."
-        )
-    return None
-
-
-def _new_stem(folder: Path, rig: str) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UserError(f"cannot make the folder {folder}: {error.strerror}.") from error
-    return folder / f"{rig}-{time.strftime('%Y%m%d-%H%M%S')}"
-
-
-def _check_signal(settings: CueSettings, link: RigLink, force: bool, stop: threading.Event) -> None:
-    logger.info("1/4 checking the signal")
-    gate = SignalGate(settings, _CHECK_S if settings.headless else math.inf)
-    run_session(Session(gate, settings, link, stop), "signal check")
-    if gate.has_timed_out and not force:
-        raise UserError(
-            f"the signal is not good: {gate.problem}. Fit the cap with `bci-rt check`, or add "
-            "--force to train without the bad channels."
-        )
-    if not gate.has_passed and not gate.has_timed_out:
-        raise UserError("the sitting was aborted before the cues.")
+def _load_other_kinds(rig: RecordingRig, person: Person, stop: threading.Event) -> None:
+    for kind, file in person.last_models(rig.signal).items():
+        if kind != IMAGERY and rig.load(file, stop):
+            logger.info("using %s's last %s model, %s", person.id, kind, file)
 
 
 def _show_cues(
-    settings: CueSettings,
-    link: RigLink,
-    schedule: Schedule,
-    feedback: Feedback,
-    recording: Path,
-    stop: threading.Event,
+    rig: RecordingRig, course: Course, refit: Refit, stop: threading.Event, tell: Tell
 ) -> None:
-    cues = cues_for(settings, schedule, feedback.refit)
-    trial_s = _imagery_span(settings)[1] + sum(settings.pause_s) / 2
-    about = f"{schedule.fewest} trials, for about {schedule.fewest * trial_s / 60:.0f} min"
-    more = f", and up to {schedule.most} if they help" * (schedule.most > schedule.fewest)
-    logger.info("2/4 %s%s, into %s", about, more, recording)
-    run_session(Session(cues, settings, link, stop), "calibration")
+    settings = course.settings.model_copy(update={"mqtt": rig.settings.mqtt})
+    cues = cues_for(settings, course.schedule, refit, course.guidance, tell)
+    logger.info("2/4 %s, into %s", course.describe(), rig.recording)
+    run_session(Session(cues, settings, rig.link, stop), "calibration")
     if cues.n_done < len(cues.trials):
         named = ",".join(each for each in settings.classes if each != REST)
         rest = " --rest rest" * (REST in settings.classes)
         raise UserError(
             f"the sitting was aborted after {cues.n_done} trials, which are kept. To use them: "
-            f"bci-rt train {recording} --classes {named}{rest} -o my.model"
+            f"bci-rt train {rig.recording} --classes {named}{rest} -o my.model"
         )
-
-
-def _imagery_span(settings: CueSettings) -> tuple[float, float]:
-    """When the imagery begins and ends in a trial."""
-    if isinstance(settings, GrazSettings):
-        return settings.cue_at_s, settings.end_at_s
-    return 0.0, OFFER_S
