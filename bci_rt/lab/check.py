@@ -19,7 +19,7 @@ from bci_rt.model.responses import ChoiceScores
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import Recording
 from bci_rt.stream.types import FloatArray, IndexArray
-from bci_rt.training.questions import tally
+from bci_rt.training.decoder.questions import tally
 from bci_rt.training.trials import IGNORED, Trial, find_trials, resolve_classes
 
 CHECK_TRIALS = 12

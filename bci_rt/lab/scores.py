@@ -104,7 +104,7 @@ def of_questions(origin: str, task: str, found: "ChoiceScores") -> list[Score]:
 
     The intervals count only as many as would fit into the trials side by side.
     """
-    from bci_rt.training.questions import MOST_OFFERS
+    from bci_rt.training.decoder.questions import MOST_OFFERS
 
     scores = []
     if asked := found.two_options:
