@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from bci_rt.moved import OldNames
 
 if TYPE_CHECKING:
+    from bci_rt.clients import Progress as Progress
     from bci_rt.clients import Sitting as Sitting
     from bci_rt.clients import calibrate as calibrate
     from bci_rt.clients import demo as demo
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from bci_rt.files.decode import decode as decode
     from bci_rt.files.export import export as export
     from bci_rt.files.info import info as info
+    from bci_rt.lab.folder import Lab as Lab
     from bci_rt.messages import P300 as P300
     from bci_rt.messages import BandPower as BandPower
     from bci_rt.messages import Blink as Blink
@@ -91,7 +93,7 @@ __version__ = "0.1.0"
 sys.meta_path.append(OldNames())
 
 _EXPORTS = {
-    "clients": ["Sitting", "calibrate", "demo", "drive", "monitor", "paradigm"],
+    "clients": ["Progress", "Sitting", "calibrate", "demo", "drive", "monitor", "paradigm"],
     "device.packets": ["Device", "Packets"],
     "device.source": ["DeviceOptions", "DeviceSource"],
     "engine.engine": ["Engine"],
@@ -103,6 +105,7 @@ _EXPORTS = {
     "files.decode": ["decode"],
     "files.export": ["export"],
     "files.info": ["info"],
+    "lab.folder": ["Lab"],
     "messages": [
         "BandPower",
         "Blink",

@@ -9,7 +9,17 @@ from typing import Annotated
 import typer
 
 from bci_rt import __version__
-from bci_rt.cli import clients, devices, learning, live, operating, options, recordings, rigs
+from bci_rt.cli import (
+    clients,
+    devices,
+    learning,
+    live,
+    operating,
+    options,
+    people,
+    recordings,
+    rigs,
+)
 from bci_rt.cli.console import quiet_when_unread, write_utf8
 from bci_rt.cli.help import Command, Group
 from bci_rt.errors import UserError
@@ -42,6 +52,7 @@ for command in (
     clients.monitor,
     clients.drive,
     operating.amplifiers,
+    people.people,
     devices.check,
     devices.emulate,
     devices.doctor,

@@ -29,6 +29,7 @@ from bci_rt.server.marker_streams import listen_for_markers
 from bci_rt.server.opening import opened_source
 from bci_rt.server.requests import connect
 from bci_rt.server.rivals import Rivals, refuse_second_server
+from bci_rt.server.sitting import served_sitting
 from bci_rt.server.slow_lane import SlowLane
 from bci_rt.stream.source import Source, origin_of
 from bci_rt.stream.types import StreamSpec
@@ -60,6 +61,8 @@ def serve(
     models_folder: str | PathLike[str] | None = None,
     stop_key: bool = False,
     markers: str | Sequence[str] = (),
+    lab: str | PathLike[str] | None = None,
+    person: str | None = None,
 ) -> Status:
     """Acquire, decode and publish until the source ends or `stop` is set. Gives the last status.
 
@@ -68,7 +71,8 @@ def serve(
     `started` is called once all is set up. `load_model` reads only from `models_folder`: by default
     that of the first model's file, or else `models`. With `stop_key`, the space bar in the terminal
     stops the rig's chair. `markers` names LSL marker streams to take, besides the rig's and the
-    source's own.
+    source's own. With a `lab` and a `person` it records into a new sitting of theirs and, unless a
+    `model` is given, runs their last models.
     """
     check_rig(rig)
     markers = [markers] if isinstance(markers, str) else list(markers)
@@ -78,13 +82,15 @@ def serve(
     path = None if record is None else recording_path(record, rig)
     models = load_models(model)
     loader = ModelLoader(model, models, models_folder)
-    hashes = [each["sha256"] for each in loader.running.values()]
     stop = stop or threading.Event()
     inbox = MarkerInbox(Screen())
     identity = new_identity()
     refuse_second_server(rig, broker, identity)
     rivals = Rivals(rig, identity, lsl_clock())
     with ExitStack() as stack:
+        told = {"source": source, "rig": rig, "cap": cap, "channels": channels, "markers": markers}
+        has_places = record is not None or models_folder is not None
+        sitting = stack.enter_context(served_sitting(lab, person, has_places, settings, told))
         link = None if broker is None else connect(stack, broker, rig, inbox, loader, rivals)
         if stop_key and link is not None:
             stack.enter_context(on_space_bar(partial(_stop_the_chair, link)))
@@ -92,6 +98,11 @@ def serve(
             opened, stream = stack.enter_context(opened_source(source, cap, channels))
             if stream.name == f"{rig}.eeg":
                 raise UserError(f"the rig '{rig}' would read its own stream. Choose another --rig.")
+            if sitting:
+                path, loader.folder = sitting.recording, sitting.folder.resolve()
+                model = sitting.models_for(model, stream, origin_of(opened), settings)
+                models = models or load_models(model)
+                loader.running = ModelLoader(model, models, None).running
             lane = stack.enter_context(closing(SlowLane()))
             engine = Engine(stream, models, settings, lane.offer)
             stack.enter_context(single_threaded())
@@ -105,15 +116,8 @@ def serve(
             stack.callback(listen_for_markers(opened, rig, markers, inbox.from_lsl).close)
             recorder = None
             if path is not None:
-                told = {
-                    "source": source,
-                    "rig": rig,
-                    "mqtt": mqtt.partition("?")[0],
-                    "cap": cap,
-                    "channels": channels,
-                    "markers": markers,
-                }
-                run = _describe(rig, engine, told, hashes)
+                hashes = [each["sha256"] for each in loader.running.values()]
+                run = _describe(rig, engine, told | {"mqtt": mqtt.partition("?")[0]}, hashes)
                 recorder = stack.enter_context(closing(Recorder(path, run, lsl_clock())))
         except BaseException:
             if link is not None:
