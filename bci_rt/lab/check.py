@@ -11,7 +11,8 @@ import numpy as np
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.engine.engine import Engine
 from bci_rt.evaluation.choices import Asker
-from bci_rt.lab import scores
+from bci_rt.lab.held_out import of_questions
+from bci_rt.lab.scores import Score, accuracy
 from bci_rt.messages import OK, Decision, Message
 from bci_rt.model.model import Model
 from bci_rt.model.recipe import RecipeSettings
@@ -49,13 +50,13 @@ class Check:
         least = self.n_trials * (self.chance + _LEAST_KAPPA * (1 - self.chance))
         return self.p_value <= _MOST_P and self.n_right >= least - 1e-9
 
-    def scores(self, origin: str = "check") -> list[scores.Score]:
+    def scores(self, origin: str = "check") -> list[Score]:
         if self.n_refused == self.n_trials:
             return []
         task = ", ".join(self.classes)
         return [
-            scores.accuracy(origin, task, self.n_right, self.n_trials, self.chance),
-            *(scores.of_questions(origin, task, self.questions) if self.questions else ()),
+            accuracy(origin, task, self.n_right, self.n_trials, self.chance),
+            *(of_questions(origin, task, self.questions) if self.questions else ()),
         ]
 
     def describe(self) -> str:

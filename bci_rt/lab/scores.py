@@ -9,13 +9,9 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from statistics import fmean, stdev
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bci_rt.lab.disk import moment, now
-
-if TYPE_CHECKING:
-    from bci_rt.model.model import Model
-    from bci_rt.model.responses import ChoiceScores
 
 ACCURACY, CHOICE_S, FALSE_STARTS = "accuracy", "choice_s", "false_starts"
 TITLES = {ACCURACY: "Accuracy", CHOICE_S: "Time for a choice", FALSE_STARTS: "False starts"}
@@ -84,42 +80,6 @@ def accuracy(origin: str, task: str, n_right: int, n_trials: int, chance: float 
     return Score(
         now(), "", ACCURACY, share, *wilson(share, n_trials), n_trials, origin, task, chance
     )
-
-
-def of_model(model: "Model") -> list[Score]:
-    """What `train` found on the trials that it held out."""
-    if model.validation is None:
-        return []
-    found, task = model.validation.with_rest or model.validation.cued, ", ".join(model.classes)
-    n_right = round(found.accuracy * found.n_trials)
-    expected = model.responses.expected if model.responses else None
-    return [
-        accuracy("calibration", task, n_right, found.n_trials, found.chance),
-        *(of_questions("calibration", task, expected) if expected else ()),
-    ]
-
-
-def of_questions(origin: str, task: str, found: "ChoiceScores") -> list[Score]:
-    """These questions begin on one trial after another, so they overlap.
-
-    The intervals count only as many as would fit into the trials side by side.
-    """
-    from bci_rt.training.decoder.questions import MOST_OFFERS
-
-    scores = []
-    if asked := found.two_options:
-        n = max(1, int((asked.n_questions + MOST_OFFERS - 1) / asked.offers))
-        n = min(n, asked.n_questions)
-        # Nothing that is bounded varies more than a share does, so this interval errs wide.
-        offer_s, span = asked.seconds / asked.offers, MOST_OFFERS - 1
-        low, high = (offer_s * (1 + span * e) for e in wilson((asked.offers - 1) / span, n))
-        seconds = asked.seconds, min(low, asked.seconds), max(high, asked.seconds)
-        scores.append(Score(now(), "", CHOICE_S, *seconds, n, origin, task))
-    if resting := found.resting:
-        n = (resting.n_questions + MOST_OFFERS - 1) // MOST_OFFERS
-        interval = wilson(resting.wrong, n)
-        scores.append(Score(now(), "", FALSE_STARTS, resting.wrong, *interval, n, origin, task))
-    return scores
 
 
 def of_times(origin: str, task: str, times_s: Sequence[float]) -> list[Score]:

@@ -13,8 +13,8 @@ from bci_rt.clients import Progress, Sitting
 from bci_rt.errors import UserError
 from bci_rt.keyboard import on_space_bar
 from bci_rt.lab.attending import Attendee
+from bci_rt.lab.held_out import of_model
 from bci_rt.lab.person import Person
-from bci_rt.lab.scores import of_model
 from bci_rt.model.model import IMAGERY
 from bci_rt.model.recipe import load_recipe
 from bci_rt.stream.labels import REST
