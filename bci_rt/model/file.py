@@ -1,4 +1,7 @@
-"""The model file: a zip of a JSON manifest and `.npy` arrays. Loading runs no code from it."""
+"""The model file: a zip of a JSON manifest, `.npy` arrays and any ONNX network.
+
+Loading runs no code from it, and reads no other file.
+"""
 
 import hashlib
 import io
@@ -24,11 +27,14 @@ from bci_rt.model.responses import Responses
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
 
-# Version 2 added `event`, and version 3 `evidence_s` and stages that adapt. A model is written in
-# the oldest version that holds it, so that older releases read what they can run.
-FORMAT_VERSION = 3
+# Version 2 added `event`, version 3 `evidence_s` and stages that adapt, and version 4 a network's
+# bytes. A model is written in the oldest version that holds it, so that older releases read what
+# they can run.
+FORMAT_VERSION = 4
 MAX_UNPACKED_BYTES = 256 << 20
 _MANIFEST = "manifest.json"
+# The stage and the name of the one array that holds bytes, and not numbers.
+_NETWORK = ("network", "network")
 DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -99,6 +105,10 @@ def _packed(model: Model) -> bytes:
         names = {name: f"{index}/{name}.npy" for name in operation.arrays}
         operations.append({"stage": operation.stage, "arrays": names})
         for name, array in operation.arrays.items():
+            if (operation.stage, name) == _NETWORK:
+                names[name] = f"{index}/{name}.onnx"
+                members[names[name]] = array.tobytes()
+                continue
             content = io.BytesIO()
             np.save(content, np.asarray(array, dtype="<f8", order="C"), allow_pickle=False)
             members[names[name]] = content.getvalue()
@@ -120,6 +130,8 @@ def _packed(model: Model) -> bytes:
 
 
 def _oldest_version(model: Model) -> int:
+    if any(each.stage == _NETWORK[0] for each in model.operations):
+        return 4
     if model.evidence_s is not None or any("step_samples" in e.arrays for e in model.operations):
         return 3
     return 2 if model.event else 1
@@ -176,13 +188,7 @@ def _unpack(archive: zipfile.ZipFile) -> Model:
             f"{FORMAT_VERSION}. Upgrade bci-rt."
         )
     manifest = _Manifest.model_validate(stored)
-    operations = tuple(
-        Operation(
-            each.stage,
-            {name: read_array(archive.read(member)) for name, member in each.arrays.items()},
-        )
-        for each in manifest.operations
-    )
+    operations = tuple(_read_operation(each, archive) for each in manifest.operations)
     return Model(
         classes=tuple(manifest.classes),
         channels=tuple(manifest.channels),
@@ -196,6 +202,14 @@ def _unpack(archive: zipfile.ZipFile) -> Model:
         evidence_s=manifest.evidence_s,
         responses=manifest.responses,
     )
+
+
+def _read_operation(stored: _StoredOperation, archive: zipfile.ZipFile) -> Operation:
+    arrays: dict[str, Any] = {}
+    for name, member in stored.arrays.items():
+        content, is_network = archive.read(member), (stored.stage, name) == _NETWORK
+        arrays[name] = np.frombuffer(content, np.uint8) if is_network else read_array(content)
+    return Operation(stored.stage, arrays)
 
 
 def read_array(content: bytes) -> FloatArray:

@@ -17,7 +17,7 @@ MARKER_OF: dict[EventKind, str] = {"errp": FEEDBACK, "p300": STIMULUS}
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """A registered stage and the arrays that it is built from."""
+    """A registered stage and the arrays that it is built from. A network's array holds bytes."""
 
     stage: str
     arrays: Mapping[str, FloatArray]
