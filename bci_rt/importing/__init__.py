@@ -1,0 +1,1 @@
+"""Models that were trained elsewhere: ONNX networks and scikit-learn pipelines."""
