@@ -94,10 +94,12 @@ def import_network(
 ) -> None:
     """Make a model from your own ONNX network.
 
-    The network is given float32 of shape (1, channels, samples), in microvolts, after a causal fourth-order Butterworth band-pass. Its probabilities are published unchanged.
+    The network is given float32 of shape (1, channels, samples), in microvolts, after a causal
+    fourth-order Butterworth band-pass. Its probabilities are published unchanged.
 
-    Example: bci-rt import net.onnx --channels C3,C4 --rate 160 --window 2 --band 8,30 --classes left,right -o net.model
-    """  # noqa: E501
+    Example: bci-rt import net.onnx --channels C3,C4 --rate 160 --window 2 --band 8,30
+    --classes left,right -o net.model
+    """
     _check_output(output, "model", b"manifest.json", "-o")
     with stoppable(INTERRUPTED), progress("loading") as show:
         model = bci_rt.import_onnx(

@@ -108,7 +108,7 @@ def import_onnx(
     }
     chain = (*filters, *scaling, stage(numbers[chosen], len(names)))
     model = untested_model("onnx", origin, signal, names, chain)
-    return validated(model, signal, files, named, settings, false_per_minute, force, progress)
+    return validated(model, signal, files, named, false_per_minute, force, progress)
 
 
 def _read(path: Path) -> bytes:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError, listing
 from bci_rt.importing.classes import Classes
 from bci_rt.importing.classifiers import CLASSIFIERS, WITHOUT_PROBABILITIES
@@ -58,8 +57,7 @@ def import_pipeline(
     _check_agreement(steps, chain, signal, volts)
     origin = {"steps": [kind_of(step) for step in steps], "unit": "V" if volts else "µV"}
     model = untested_model("pipeline", origin, signal, names, (*filters, *chain))
-    settings = EngineSettings()
-    return validated(model, signal, files, named, settings, false_per_minute, force, progress)
+    return validated(model, signal, files, named, false_per_minute, force, progress)
 
 
 def _steps(step: Any) -> Iterator[Any]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bci_rt.dsp.kernel import single_threaded
-from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError
 from bci_rt.importing.classes import Classes
 from bci_rt.importing.signal import Signal
@@ -54,7 +53,6 @@ def validated(
     signal: Signal,
     files: RecordingLike | Sequence[RecordingLike],
     classes: Classes,
-    settings: EngineSettings,
     false_per_minute: float | None,
     force: bool,
     progress: Callable[[str], None],
@@ -70,7 +68,7 @@ def validated(
     recordings = open_recordings(files)
     wanted = [f"{name}={label}" for name, label in classes.labelled(model.classes)]
     labels = resolve_classes(wanted, None, recordings)
-    data = labelled_windows(recordings, labels, signal, settings)
+    data = labelled_windows(recordings, labels, signal)
     logger.warning(
         "the score and the thresholds hold only if the model was not trained or tuned on these "
         "recordings. That cannot be checked here."

@@ -68,7 +68,7 @@ def training_windows(
         channels, first.rate_hz if rate_hz is None else rate_hz, window_s, band_hz
     )
     filters, labels = signal.filters(), resolve_classes(classes, rest, recordings)
-    data = labelled_windows(recordings, labels, signal, EngineSettings(), trial_s)
+    data = labelled_windows(recordings, labels, signal, trial_s)
     dataset = data.dataset
     samples = np.empty((len(data.labels), len(signal.channels), signal.n_samples))
     for place, window in enumerate(dataset.outputs(filters, data.chosen)):
@@ -92,7 +92,6 @@ def labelled_windows(
     recordings: Sequence[Recording],
     labels: Mapping[str, Sequence[str]],
     signal: Signal,
-    settings: EngineSettings,
     trial_s: tuple[float, float] | None = None,
 ) -> Subset:
     """Unlike in `train`, no bad channel is left out: the model needs every one of its own."""
@@ -103,7 +102,9 @@ def labelled_windows(
         for trial in find_trials(run, recording, labels, timing)
     ]
     runs = load_runs(recordings, signal.channels)
-    dataset = Dataset(runs, trials, signal.channels, signal.rate_hz, signal.window_s, settings)
+    dataset = Dataset(
+        runs, trials, signal.channels, signal.rate_hz, signal.window_s, EngineSettings()
+    )
     causes = f"too short for a window of {signal.window_s:g} s"
     if refusals := sorted(set(dataset.refusals.values())):
         causes += f", or refused for bad signal ({listing(refusals)})"
