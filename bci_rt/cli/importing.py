@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import bci_rt
-from bci_rt.cli.learning import FalsePerMinute, _check_output
+from bci_rt.cli.learning import FalsePerMinute, check_output
 from bci_rt.cli.patterns import only_match
 from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import INTERRUPTED, progress, stoppable
@@ -100,7 +100,7 @@ def import_network(
     Example: bci-rt import net.onnx --channels C3,C4 --rate 160 --window 2 --band 8,30
     --classes left,right -o net.model
     """
-    _check_output(output, "model", b"manifest.json", "-o")
+    check_output(output, "model", b"manifest.json", "-o")
     with stoppable(INTERRUPTED), progress("loading") as show:
         model = bci_rt.import_onnx(
             network,
@@ -126,7 +126,7 @@ def import_network(
 
 
 def _describe(model: "Model", output: Path, hop_s: float | None) -> str:
-    from bci_rt.cli.verdict import _describe_decoder, _verdict
+    from bci_rt.cli.verdict import decoder_verdict, describe_decoder
 
     origin = model.recipe["imported"]
     band = "{:g}-{:g} Hz".format(*origin["band_hz"]) if origin["band_hz"] else "unfiltered"
@@ -140,11 +140,11 @@ def _describe(model: "Model", output: Path, hop_s: float | None) -> str:
         f"output      {origin['output']!r}: {gives}",
         f"classes     {', '.join(model.classes)}",
         f"channels    {len(model.channels)}: {listing(model.channels, 32)}",
-        *_describe_decoder(model),
+        *describe_decoder(model),
     ]
     if hop_s is not None:
         lines.append(f"hop         {hop_s:g} s: give `serve` and `decode` the same --hop")
     verdict = "Untested: no recordings were given. Try it before it steers anything."
     if model.validation is not None:
-        verdict = _verdict(model)
+        verdict = decoder_verdict(model)
     return "\n".join([*lines, f"written to  {output}", f"verdict     {verdict}"])

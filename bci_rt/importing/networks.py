@@ -72,9 +72,9 @@ def import_onnx(
         ]
         found, probes = find_layout(declared, signal, layout), signal.probes(scaling)
 
-        def stage(output: int, n_classes: int) -> Operation:
+        def stage(output: int, n_classes: int, is_slow: bool = False) -> Operation:
             numbers = operation(
-                "network",
+                "slow_network" if is_slow else "network",
                 feed=found.shape,
                 channels_first=found.has_channels_first,
                 output=output,
@@ -106,7 +106,7 @@ def import_onnx(
         "n_values": run.n_values,
         "logits": bool(logits),
     }
-    chain = (*filters, *scaling, stage(numbers[chosen], len(names)))
+    chain = (*filters, *scaling, stage(numbers[chosen], len(names), run.is_slow))
     model = untested_model("onnx", origin, signal, names, chain)
     return validated(model, signal, files, named, false_per_minute, force, progress)
 

@@ -18,6 +18,8 @@ logger = logging.getLogger(__name__)
 
 _PATIENCE_S = 10.0
 _MOST_OF_HOP = 0.5
+# For less than this, handing the window to another thread would cost more than it saves.
+_SLOW_S = 0.003
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class TrialRun:
     @property
     def gives_probabilities(self) -> bool:
         return all(as_probabilities(each, False) for each in self.finite)
+
+    @property
+    def is_slow(self) -> bool:
+        return min(self.times_s) > _SLOW_S
 
     @property
     def usual_s(self) -> float:

@@ -12,16 +12,15 @@ from bci_rt.errors import UserError
 from bci_rt.importing.classes import Classes
 from bci_rt.importing.signal import Signal
 from bci_rt.importing.windows import labelled_windows
-from bci_rt.model.model import SIGNIFICANCE, Chain, Model, Score, Validation
+from bci_rt.model.model import SIGNIFICANCE, Chain, Model, Score
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import RecordingLike, open_recordings
-from bci_rt.training.calibration import rehearse
-from bci_rt.training.commands import choose_commands
-from bci_rt.training.dataset import Subset
-from bci_rt.training.responses import measure_responses
-from bci_rt.training.train import check_limits
+from bci_rt.training.decoder.accuracy import score_trials
+from bci_rt.training.decoder.finish import with_control
+from bci_rt.training.examples.dataset import Subset
+from bci_rt.training.options import check_limits
 from bci_rt.training.trials import resolve_classes
-from bci_rt.training.validation import HeldOut, _score, choices, trial_probabilities
+from bci_rt.training.validation import HeldOut
 
 logger = logging.getLogger(__name__)
 
@@ -76,14 +75,17 @@ def validated(
     with single_threaded():
         progress("validating")
         held_out = [_answered(data, model.operations)]
-        means, truth = trial_probabilities(held_out)
-        scores = [_score(means, truth, among) for among in choices(model.classes)]
         method = f"{len(recordings)} recording{'s' * (len(recordings) > 1)} given at import"
-        model = replace(model, validation=Validation(method, *scores))
-        _refuse_chance(scores[0], force)
+        validation = score_trials(held_out, method)
+        _refuse_chance(validation.cued, force)
         progress("setting the thresholds")
-        model = _with_thresholds(model, data, false_per_minute or _FALSE_PER_MINUTE)
-        return replace(model, responses=measure_responses(held_out, 1.0, model.classes))
+        # A limit that is given holds even if it leaves a model without `rest` nearly mute.
+        model = with_control(model, held_out, false_per_minute or _FALSE_PER_MINUTE)
+    model = replace(model, validation=validation)
+    if model.is_validated:
+        return model
+    raised = {name: max(level, CAUTIOUS_THRESHOLD) for name, level in model.thresholds.items()}
+    return replace(model, thresholds=raised, evidence_s=CAUTIOUS_EVIDENCE_S)
 
 
 def _warn_untested(model: Model) -> None:
@@ -131,22 +133,3 @@ def _refuse_chance(score: Score, force: bool) -> None:
             "--force to get the model anyway."
         )
     logger.warning("%s. Do not let this model steer anything.", finding)
-
-
-def _with_thresholds(model: Model, data: Subset, false_per_minute: float) -> Model:
-    """The limit on false commands holds even if a model without `rest` is left nearly mute."""
-    dataset = data.dataset
-    rehearsals = [
-        rehearse(dataset, run, dataset.open_hops(run), model.operations, model.classes)
-        for run in range(len(dataset.tapes))
-    ]
-    commands = choose_commands(rehearsals, model.classes, false_per_minute, insist=True)
-    if commands is None:
-        return model
-    least = 0.0 if model.is_validated else CAUTIOUS_THRESHOLD
-    return replace(
-        model,
-        thresholds={name: max(least, level) for name, level in commands.thresholds.items()},
-        evidence_s=commands.evidence_s,
-        recipe={**model.recipe, "false_per_minute": false_per_minute if commands.is_safe else None},
-    )

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError, listing
 from bci_rt.importing.signal import BandLike, Signal
 from bci_rt.model.recipe import RecipeSettings
 from bci_rt.stream.recording import Recording, RecordingLike, open_recordings
 from bci_rt.stream.types import FloatArray, IndexArray
-from bci_rt.training.dataset import Dataset, Subset
+from bci_rt.training.examples.dataset import Subset
+from bci_rt.training.examples.windows import Windows as Examples
 from bci_rt.training.runs import choose_channels, load_runs
 from bci_rt.training.trials import IGNORED, ClassesLike, find_trials, resolve_classes
 
@@ -73,13 +73,13 @@ def training_windows(
     samples = np.empty((len(data.labels), len(signal.channels), signal.n_samples))
     for place, window in enumerate(dataset.outputs(filters, data.chosen)):
         samples[place] = window[0].T
-    trials = [dataset.trials[number] for number in dataset.trial_of]
+    cues = np.array([trial.cue for trial in dataset.trials])
     return Windows(
         samples=samples,
         labels=data.labels,
         trials=dataset.trial_of,
-        runs=np.array([each.run for each in trials], dtype=np.int64),
-        times=np.array([each.cue for each in trials]) + dataset.after_cue_s,
+        runs=dataset.trial_runs[dataset.trial_of],
+        times=cues[dataset.trial_of] + dataset.after_cue_s,
         classes=tuple(labels),
         channels=signal.channels,
         rate_hz=signal.rate_hz,
@@ -102,9 +102,7 @@ def labelled_windows(
         for trial in find_trials(run, recording, labels, timing)
     ]
     runs = load_runs(recordings, signal.channels)
-    dataset = Dataset(
-        runs, trials, signal.channels, signal.rate_hz, signal.window_s, EngineSettings()
-    )
+    dataset = Examples(runs, trials, list(labels), signal.channels, signal.rate_hz, signal.window_s)
     causes = f"too short for a window of {signal.window_s:g} s"
     if refusals := sorted(set(dataset.refusals.values())):
         causes += f", or refused for bad signal ({listing(refusals)})"
@@ -116,7 +114,7 @@ def labelled_windows(
     n_trials = sum(each.label != IGNORED for each in trials)
     if n_lost := n_trials - len(np.unique(dataset.trial_of)):
         logger.warning("%d of %d trials are left out: they are %s.", n_lost, n_trials, causes)
-    return Subset(dataset, np.ones(len(dataset.labels), dtype=bool))
+    return Subset.of(dataset)
 
 
 def _timing(window_s: float, trial_s: tuple[float, float] | None) -> RecipeSettings:

@@ -33,8 +33,8 @@ from bci_rt.stream.types import FloatArray
 FORMAT_VERSION = 4
 MAX_UNPACKED_BYTES = 256 << 20
 _MANIFEST = "manifest.json"
-# The stage and the name of the one array that holds bytes, and not numbers.
-_NETWORK = ("network", "network")
+# By stage and name, the arrays that hold bytes and not numbers.
+_NETWORKS = {("network", "network"), ("slow_network", "network")}
 DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -105,7 +105,7 @@ def _packed(model: Model) -> bytes:
         names = {name: f"{index}/{name}.npy" for name in operation.arrays}
         operations.append({"stage": operation.stage, "arrays": names})
         for name, array in operation.arrays.items():
-            if (operation.stage, name) == _NETWORK:
+            if (operation.stage, name) in _NETWORKS:
                 names[name] = f"{index}/{name}.onnx"
                 members[names[name]] = array.tobytes()
                 continue
@@ -130,7 +130,7 @@ def _packed(model: Model) -> bytes:
 
 
 def _oldest_version(model: Model) -> int:
-    if any(each.stage == _NETWORK[0] for each in model.operations):
+    if any((each.stage, name) in _NETWORKS for each in model.operations for name in each.arrays):
         return 4
     if model.evidence_s is not None or any("step_samples" in e.arrays for e in model.operations):
         return 3
@@ -207,7 +207,7 @@ def _unpack(archive: zipfile.ZipFile) -> Model:
 def _read_operation(stored: _StoredOperation, archive: zipfile.ZipFile) -> Operation:
     arrays: dict[str, Any] = {}
     for name, member in stored.arrays.items():
-        content, is_network = archive.read(member), (stored.stage, name) == _NETWORK
+        content, is_network = archive.read(member), (stored.stage, name) in _NETWORKS
         arrays[name] = np.frombuffer(content, np.uint8) if is_network else read_array(content)
     return Operation(stored.stage, arrays)
 

@@ -155,3 +155,9 @@ class Network:
             logger.warning("the network %s on a window. Such windows are refused as `flat`.", how)
         self._has_failed = True
         return np.full(self.shape, np.nan)
+
+
+class SlowNetwork(Network):
+    """One that takes long enough for a server to run it beside the live loop, and not in it."""
+
+    is_slow = True

@@ -49,7 +49,7 @@ def linear(weights, shape, last="Softmax", then=(), outputs=("y",), kind=FLOAT, 
 
 def power_network(windows, gain=1.0):
     """Spatial convolution, log power and a dense layer, with weights from CSP. It gives logits."""
-    steps = make_pipeline(Covariances("oas"), CSP(4), LogisticRegression())
+    steps = make_pipeline(Covariances("oas"), CSP(8), LogisticRegression())
     _, csp, dense = steps.fit(windows.samples, windows.labels)
     weights, bias = dense.coef_.T, dense.intercept_
     if len(bias) == 1:

@@ -205,13 +205,18 @@ def test_a_window_without_an_answer_is_refused(imported, run, caplog):
     np.testing.assert_array_equal(probabilities(messages), 0.5)
 
 
-def test_a_network_that_is_slower_than_the_hop(imported, monkeypatch, caplog):
+def test_a_network_that_is_slower_than_the_hop(imported, run, tmp_path, monkeypatch, caplog):
     ticks = count(step=0.1)
     monkeypatch.setattr(trial_run, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
     with pytest.raises(UserError, match=r"100 ms.*slower than the hop of 62\.5 ms.*--hop 0\.2"):
         imported(linear(WEIGHTS, SHAPE))
-    imported(linear(WEIGHTS, SHAPE), hop_s=0.125)
+    slow = imported(linear(WEIGHTS, SHAPE), hop_s=0.125)
     assert "most of the hop of 125 ms" in caplog.text
+    ticks = count(step=1e-4)
+    quick = imported(linear(WEIGHTS, SHAPE))
+    assert [each.operations[-1].stage for each in (slow, quick)] == ["slow_network", "network"]
+    bci_rt.save_model(slow, tmp_path / "slow.model")
+    assert list(bci_rt.decode(run, tmp_path / "slow.model")) == list(bci_rt.decode(run, quick))
 
 
 def test_a_network_that_never_ends_is_stopped(imported, monkeypatch):
