@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from bci_rt.files.decode import decode as decode
     from bci_rt.files.export import export as export
     from bci_rt.files.info import info as info
+    from bci_rt.importing.networks import import_onnx as import_onnx
+    from bci_rt.importing.pipelines import import_pipeline as import_pipeline
+    from bci_rt.importing.windows import Windows as Windows
+    from bci_rt.importing.windows import training_windows as training_windows
     from bci_rt.lab.folder import Lab as Lab
     from bci_rt.messages import P300 as P300
     from bci_rt.messages import BandPower as BandPower
@@ -106,6 +110,9 @@ _EXPORTS = {
     "files.export": ["export"],
     "files.info": ["info"],
     "lab.folder": ["Lab"],
+    "importing.networks": ["import_onnx"],
+    "importing.pipelines": ["import_pipeline"],
+    "importing.windows": ["Windows", "training_windows"],
     "messages": [
         "BandPower",
         "Blink",

@@ -12,6 +12,7 @@ from bci_rt import __version__
 from bci_rt.cli import (
     clients,
     devices,
+    importing,
     learning,
     live,
     operating,
@@ -59,6 +60,7 @@ for command in (
     rigs.schema,
 ):
     app.command(cls=Command)(command)
+app.command("import", cls=Command)(importing.import_network)
 datasets = typer.Typer(
     cls=Group,
     no_args_is_help=True,

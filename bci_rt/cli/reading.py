@@ -42,25 +42,36 @@ _PANEL = "What a file does not say"
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command those options, as `read`: a function from paths to files that carry them."""
+    """Give a command those options, as `read`: a function from paths to files that carry them.
+
+    An option that the command has for something else is renamed, as `--rate` to `--file-rate`.
+    """
+    taken = inspect.signature(command).parameters
+    called = {name: f"file_{name}" if name in taken else name for name in _OPTIONS}
 
     @wraps(command)
     def with_options(**arguments: Any) -> None:
-        told = given(**{name: arguments.pop(name) for name in _OPTIONS})
+        told = given(**{name: arguments.pop(called[name]) for name in _OPTIONS})
         if "labels" in told:
             told["labels"] = expanded(told["labels"])
         command(
             **arguments, read=lambda paths: [bci_rt.File(each, **told) for each in expanded(paths)]
         )
 
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "read"]
+    own = [each for each in taken.values() if each.name != "read"]
     added = [
         inspect.Parameter(
-            name,
+            called[name],
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
             annotation=Annotated[
-                kind | None, typer.Option(flag, metavar=takes, help=text, rich_help_panel=_PANEL)
+                kind | None,
+                typer.Option(
+                    flag.replace("--", "--file-") if name in taken else flag,
+                    metavar=takes,
+                    help=text,
+                    rich_help_panel=_PANEL,
+                ),
             ],
         )
         for name, (flag, kind, takes, text) in _OPTIONS.items()
