@@ -156,7 +156,7 @@ def test_the_frequency_is_true_at_the_real_refresh_rate_despite_dropped_frames(r
 
 
 def test_swaps_that_do_not_wait_for_the_screen_are_not_taken_for_its_rate():
-    for clock, _ in (swapped(400, 60, jitter_s=0), swapped(40, 60, jitter_s=0.02)):
+    for clock, _ in (swapped(300, 60, jitter_s=0), swapped(40, 60, jitter_s=0.02)):
         assert (clock.is_locked, clock.refresh_hz) == (False, 60)
 
 

@@ -68,7 +68,7 @@ def test_three_frequencies_reach_the_last_of_six_rooms(flicker_model):
     assert (trip.errand.goals, trip.results()["reached"]) == (["front door"], ["front door"])
     offers = [each.label for each in run.events if each.label.startswith("offer/")]
     assert offers[0].endswith("/kitchen=13,living room=17,bedroom=21")
-    assert len(offers) <= 8
+    assert offers[1].endswith("/bathroom=13,study=17,front door=21")
 
 
 def test_someone_who_looks_at_nothing_chooses_nothing(flicker_model):
