@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from bci_rt.model.flicker import MAINS_HZ
 from bci_rt.stream.labels import REST
 from bci_rt_paradigms.client.machine import AS_LIST, Seconds
 from bci_rt_paradigms.cues import codes
@@ -16,6 +17,7 @@ from bci_rt_paradigms.menu.file import load_menu
 Frequency = Annotated[float, Field(ge=4, le=100)]
 # The flat has six rooms, and one must stay dark for the trials of rest.
 _MOST_FREQUENCIES = 5
+_NEAR_MAINS_HZ = 2.5
 
 
 class FlickerSettings(FlickerScreenSettings, ParadigmSettings):
@@ -37,6 +39,8 @@ class FlickerSettings(FlickerScreenSettings, ParadigmSettings):
     def _check_count(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         if not 2 <= len({f"{hz:g}" for hz in values}) == len(values) <= _MOST_FREQUENCIES:
             raise ValueError(f"expected 2 to {_MOST_FREQUENCIES} different ones, as in 13,17,21.")
+        if any(abs(hz - mains_hz) < _NEAR_MAINS_HZ for hz in values for mains_hz in MAINS_HZ):
+            raise ValueError("flicker near 50 or 60 Hz cannot be told from mains.")
         return values
 
     @property

@@ -67,7 +67,9 @@ class Speller(FlashingParadigm[str | None]):
 
     Settings = SpellerSettings
     listens = (*FlashingParadigm.listens, P300, Choice)
-    instructions = ("Look at one letter, and count silently how often it flashes.",)
+    instructions: tuple[str, ...] = (
+        "Look at one letter, and count silently how often it flashes.",
+    )
 
     def __init__(self, settings: SpellerSettings) -> None:
         super().__init__(settings)
