@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,8 +31,8 @@ Folder = str | PathLike[str]
 class Progress:
     """How far `calibrate` has come. `done` and `total` count trials, and `total` may grow.
 
-    `stage` is `signal`, `instructions`, `practice`, `check`, `trials`, `break`, `paused`,
-    `training` or `loading`.
+    `stage` is `signal`, `warning`, `instructions`, `practice`, `check`, `trials`, `break`,
+    `paused`, `training` or `loading`.
     """
 
     stage: str
@@ -151,11 +152,13 @@ def calibrate(
     person: str | None = None,
     fresh: bool = False,
     progress: Callable[[Progress], None] = lambda progress: None,
+    by: str | None = None,
 ) -> Sitting:
     """A first sitting: signal check, cues with feedback, training, report and `load_model`.
 
     The cues are those of `graz` or, for `choices`, of `offers`. Unless `trials` is set, it ends
-    when more would not help. `prior` is as for `train`.
+    when more would not help. `prior` is as for `train`. `by` calibrates with `flashes`, the
+    `speller` or `flicker` in the place of imagery.
 
     Without a `source` it uses the rig's running server. With `keep_serving`, a server that it has
     started runs on after `finished` is called, until `stop` is set. `markers` names further LSL
@@ -170,7 +173,11 @@ def calibrate(
             "with --lab, the files are kept in the sitting's folder. Leave out --models."
         )
     markers = [markers] if isinstance(markers, str) else list(markers)
-    sitting: Sitting = load_plugin("client", "calibrate")(
+    by = (by or "").strip().casefold()
+    run = load_plugin("client", "calibrate")
+    if by not in ("", "offers"):
+        run = partial(load_plugin("client", "calibrate-flashing"), by)
+    sitting: Sitting = run(
         source,
         values,
         folder=Path(folder),
@@ -180,7 +187,7 @@ def calibrate(
         keep_serving=keep_serving,
         stop=stop or threading.Event(),
         finished=finished,
-        choices=choices,
+        choices=choices or by == "offers",
         prior=[fspath(each) for each in ([prior] if isinstance(prior, str | PathLike) else prior)],
         attendee=attendee,
         fresh=fresh,

@@ -43,6 +43,9 @@ ShowSettings = Annotated[
     bool, typer.Option("--settings", help="Print every setting as TOML, and run nothing.")
 ]
 Fullscreen = Annotated[bool, _screen_flag("--fullscreen", "Fill the screen. F11 does so too.")]
+AcceptFlashing = Annotated[
+    bool, _screen_flag("--accept-flashing", "Accept the risk of seizures without being asked.")
+]
 Mute = Annotated[bool, _screen_flag("--mute", "No sound.")]
 Photodiode = Annotated[bool, _screen_flag("--photodiode", "Flash a corner with each marker.")]
 ScreenDelay = Annotated[
@@ -55,7 +58,8 @@ def paradigm(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="NAME", help="graz, offers, blocks, errp-monitor, motor, oddball, speller."
+            metavar="NAME",
+            help="graz, offers, blocks, errp-monitor, motor, oddball, speller, flashes, flicker.",
         ),
     ],
     rig: options.Rig = None,
@@ -78,6 +82,7 @@ def paradigm(
     lsl_network: options.LslNetwork = False,
     fullscreen: Fullscreen = False,
     mute: Mute = False,
+    accept_flashing: AcceptFlashing = False,
     photodiode: Photodiode = False,
     screen_delay: ScreenDelay = None,
 ) -> None:
@@ -89,7 +94,7 @@ def paradigm(
         rig=rig, mqtt=mqtt, classes=classes, trials=trials, feedback=feedback, text=text, seed=seed,
         headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
         mute=mute, photodiode=photodiode, screen_delay_s=screen_delay,
-        lab=lab, person=person,
+        accept_flashing=accept_flashing, lab=lab, person=person,
     )  # fmt: skip
     _run("paradigm", name, _merged(config, settings, flags), show_settings, as_json)
 
@@ -129,6 +134,12 @@ def drive(
         str | None,
         typer.Option(metavar="NAME_OR_FILE", help="menu: yes-no, needs, flat or a TOML file."),
     ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WAY", help="menu: offers, flashes or flicker.", show_default="by the models"
+        ),
+    ] = None,
     dimensions: Annotated[int | None, typer.Option(metavar="N", help="cursor: 1 or 2.")] = None,
     continuous: Annotated[
         bool, typer.Option("--continuous", help="cursor: glide with the probabilities.")
@@ -155,6 +166,7 @@ def drive(
     lsl_network: options.LslNetwork = False,
     fullscreen: Fullscreen = False,
     mute: Mute = False,
+    accept_flashing: AcceptFlashing = False,
     photodiode: Photodiode = False,
     screen_delay: ScreenDelay = None,
 ) -> None:
@@ -166,7 +178,7 @@ def drive(
         rig=rig, mqtt=mqtt, map=steering, cruise=cruise, base=base, dimensions=dimensions,
         continuous=continuous, errors=errors, pointer=pointer, trials=trials, seed=seed,
         headless=headless, duration_s=duration, lsl_network=lsl_network, fullscreen=fullscreen,
-        steering="choices" if choices else None,
+        steering="choices" if choices else None, by=by, accept_flashing=accept_flashing,
         photodiode=photodiode, screen_delay_s=screen_delay, switch=switch, menu=menu, mute=mute,
         lab=lab, person=person,
     )  # fmt: skip
@@ -215,6 +227,10 @@ def calibrate(
         bool,
         typer.Option("--choices", help="Imagery against rest, with cues like a menu's offers."),
     ] = False,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="WAY", help="flashes, speller or flicker, in the place of imagery."),
+    ] = None,
     trials: Annotated[
         int | None,
         typer.Option(
@@ -262,6 +278,7 @@ def calibrate(
     lsl_network: options.LslNetwork = False,
     fullscreen: Fullscreen = False,
     mute: Mute = False,
+    accept_flashing: AcceptFlashing = False,
 ) -> None:
     """A whole first sitting: signal check, cues, recording, training, verdict and report.
 
@@ -272,7 +289,7 @@ def calibrate(
     flags = options.given(
         rig=rig, mqtt=mqtt, classes=classes, trials=trials, seed=seed, headless=headless,
         lsl_network=lsl_network, fullscreen=fullscreen, mute=mute,
-        lab=lab, person=person,
+        accept_flashing=accept_flashing, lab=lab, person=person,
     )  # fmt: skip
     is_finished = False
 
@@ -298,6 +315,7 @@ def calibrate(
             choices=choices,
             prior=prior or (),
             fresh=fresh,
+            by=by,
             progress=_print_progress if progress else lambda step: None,
         )
         if is_finished:

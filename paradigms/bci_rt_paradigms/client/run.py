@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, nullcontext
+from pathlib import Path
 from typing import Any
 
 from bci_rt.errors import UserError
@@ -40,6 +41,7 @@ def run_client(
         link = join_rig(stack, client, settings)
         if client.sends_markers and not client.moves_things:
             link.wait_until_heard(PATIENCE_S)
+        client.person_folder = run.sitting.folder.parent if run else _sitting_person(link)
         run_session(session := ScoredSession(client, settings, link, stop), name)
         if run is not None:
             run.update(results=client.results())
@@ -47,6 +49,12 @@ def run_client(
     if client.refusal:
         raise UserError(client.refusal)
     return client.results()
+
+
+def _sitting_person(link: RigLink) -> Path | None:
+    """The folder of the person whose sitting the rig's server keeps, if it does."""
+    folder = Path(link.status.models_folder) if link.status and link.status.models_folder else None
+    return folder.parent if folder and Attendee.at(folder) else None
 
 
 def join_rig(stack: ExitStack, client: Client, settings: LinkSettings) -> RigLink:
