@@ -333,7 +333,9 @@ def _as_text(sitting: "bci_rt.Sitting") -> str:
         lines = [f"model       {sitting.model_file}", f"verdict     {sitting.summary}"]
     else:
         lines = [describe_model(sitting.model, sitting.model_file)]
-        lines += [f"today       {sitting.summary}"] * (sitting.check is not None)
+        if sitting.check is not None:
+            lines[0] += "\n            These figures cover the earlier days' trials too."
+            lines.append(f"today       {sitting.summary}")
     lines += [f"report      {sitting.report or 'none'}", f"recording   {sitting.recording}"]
     return printable("\n".join(lines))
 

@@ -3,7 +3,7 @@
 from bci_rt.lab.disk import now
 from bci_rt.lab.scores import CHOICE_S, FALSE_STARTS, Score, accuracy, wilson
 from bci_rt.model.model import Model
-from bci_rt.model.responses import ChoiceScores
+from bci_rt.model.responses import Answers, ChoiceScores
 from bci_rt.training.decoder.questions import MOST_OFFERS
 
 
@@ -21,21 +21,22 @@ def of_model(model: Model) -> list[Score]:
 
 
 def of_questions(origin: str, task: str, found: ChoiceScores) -> list[Score]:
-    """These questions begin on one trial after another, so they overlap.
-
-    The intervals count only as many as would fit into the trials side by side.
-    """
     scores = []
-    if asked := found.two_options:
-        n = max(1, int((asked.n_questions + MOST_OFFERS - 1) / asked.offers))
-        n = min(n, asked.n_questions)
+    if (asked := found.two_options) and asked.offers >= 1:
+        n = _n_separate(asked)
         # Nothing that is bounded varies more than a share does, so this interval errs wide.
         offer_s, span = asked.seconds / asked.offers, MOST_OFFERS - 1
         low, high = (offer_s * (1 + span * e) for e in wilson((asked.offers - 1) / span, n))
         seconds = asked.seconds, min(low, asked.seconds), max(high, asked.seconds)
         scores.append(Score(now(), "", CHOICE_S, *seconds, n, origin, task))
     if resting := found.resting:
-        n = (resting.n_questions + MOST_OFFERS - 1) // MOST_OFFERS
+        n = _n_separate(resting)
         interval = wilson(resting.wrong, n)
         scores.append(Score(now(), "", FALSE_STARTS, resting.wrong, *interval, n, origin, task))
     return scores
+
+
+def _n_separate(found: Answers) -> int:
+    """A question begins on every trial, so they overlap. This many would fit side by side."""
+    n_trials = found.n_questions + MOST_OFFERS - 1
+    return max(1, min(found.n_questions, int(n_trials / max(1.0, found.offers))))

@@ -129,16 +129,19 @@ class _InBlocks(Paradigm[str]):
 
     def _break(self) -> Script:
         n_done, schedule, break_s = self.n_done, self._schedule, self._guidance.break_s
-        if n_done not in self._fits:
+        if n_done in self._fits:
+            # It goes on after a pause, which was a break too.
+            break_s = 0.0
+        else:
             self._fits[n_done] = self._refit(n_done)
         fit, self._stage = self._fits[n_done], "break"
-        done = f"{n_done} of at most {schedule.most} done. Blink, swallow and relax."
+        done = f"{n_done} trials are done. Blink, swallow and relax."
 
         def is_enough() -> bool:
             return fit.done() and schedule.is_enough(n_done, fit.result())
 
         def picture(line: str) -> Scene:
-            return notice("A short break", done, line, "Space makes the break longer.")
+            return notice("A short break", done, line, "For a longer break, press space.")
 
         def counting(share: float) -> Scene:
             return picture(f"It goes on in {math.ceil((1 - share) * break_s)} s.")

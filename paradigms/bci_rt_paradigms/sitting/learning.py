@@ -32,8 +32,9 @@ def learn(
     """
     logger.info("3/4 training, and writing the report")
     model_file, report, failure = Path(f"{stem}.model"), Path(f"{stem}.html"), None
+    recordings = [*_those_that_open(earlier)]
     with quietly():
-        recordings = [bci_rt.open_recording(each) for each in (*earlier, file)]
+        recordings.append(bci_rt.open_recording(file))
         try:
             _write_report(recordings, report, task)
         except UserError as error:
@@ -49,6 +50,14 @@ def learn(
         model = other
     bci_rt.save_model(model, model_file)
     return model, model_file, report if failure is None else None
+
+
+def _those_that_open(files: Sequence[Path]) -> Iterator[bci_rt.Recording]:
+    for file in files:
+        try:
+            yield bci_rt.open_recording(file)
+        except UserError as error:
+            logger.warning("an earlier recording is left out: %s", error)
 
 
 def _write_report(recordings: Sequence[bci_rt.Recording], file: Path, task: dict[str, Any]) -> None:

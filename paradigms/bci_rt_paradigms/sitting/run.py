@@ -90,10 +90,14 @@ def _calibrate(
         if course.settings.feedback and not back:
             with on_space_bar(rig.stop_the_chair):
                 feedback.begin(course.settings.classes)
-        _show_cues(rig, course, back.refit if back else feedback.refit, stop, tell)
+        try:
+            _show_cues(rig, course, back.refit if back else feedback.refit, stop, tell)
+        finally:
+            # A check that failed is part of the history too, whatever becomes of the top-up.
+            if back and back.check and rig.run:
+                rig.run.keep_scores(back.check.scores())
         stack.enter_context(on_space_bar(rig.stop_the_chair))
         stop.wait(WRITTEN_AFTER_S)
-        # A check that failed is part of the history too, whatever becomes of the training.
         scores = rig.run.keep_scores(back.scores()) if back and rig.run else []
         if back and back.judge().passed:
             report = Person(rig.stem.parents[1]).write_report(f"{rig.stem}.html")
