@@ -25,7 +25,10 @@ def listen_for_markers(
         raise UserError("--markers needs the name of an LSL stream. `bci-rt doctor` lists them.")
     by_source = set(source.marker_streams) if isinstance(source, Listening) else set()
     wanted = {f"{rig}.markers", *named}
-    notices = _Notices(wanted | by_source, named)
+    # Beside a running server, `calibrate` sends its cues twice: once to that server, and once to
+    # the server `RIG-sitting` that records them. Neither misses anything.
+    copies = {f"{rig}.eeg.markers", f"{rig.removesuffix('-sitting')}.markers"}
+    notices = _Notices(wanted | by_source | copies, named)
     offset_s = source.foreign_offset_s if isinstance(source, Converting) else lambda: None
     return MarkerListener(wanted - by_source, deliver, offset_s, notices.see)
 
