@@ -86,15 +86,15 @@ def test_control_loads_a_model_and_arms_and_stops_the_chair(programs, files, tmp
     with serving("sim", models_folder=tmp_path, **rig), MqttClient(port, name) as heard:
         heard.wait_for_state("running")
         programs.start(
-            "drive", "wheelchair", "--headless", "--base", "external", "--set", "needs_ranges=false",
-            *flags,
+            "drive", "wheelchair", "--headless", "--base", "external",
+            "--set", "needs_ranges=false", *flags,
         )  # fmt: skip
         wait_for(lambda: any("no model" in e["doubt"] for e in heard.of("chair")), "the chair")
-        with pytest.raises(bci_rt.UserError, match="EEG is simulated.*add --force"):
+        with pytest.raises(bci_rt.UserError, match=r"EEG is simulated.*add --force"):
             bci_rt.control("arm", **rig)
         with pytest.raises(bci_rt.UserError, match="no model is loaded"):
             bci_rt.control("arm", force=True, **rig)
-        with pytest.raises(bci_rt.UserError, match="broken.model' was not loaded"):
+        with pytest.raises(bci_rt.UserError, match=r"broken\.model' was not loaded"):
             bci_rt.control("load_model", "broken.model", **rig)
         assert programs.run("control", "Load-Model", "sim.model", *flags).returncode == 0
         wait_for(lambda: heard.of("status")[-1]["models"], "the model")
