@@ -1,0 +1,1 @@
+"""`console`: one window that leads the operator through a whole sitting."""

@@ -1,0 +1,196 @@
+"""What the subject is asked to do. Each task starts its programs, waits, and says how it went.
+
+A task is a generator that yields whenever it has to wait.
+"""
+
+import itertools
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bci_rt.errors import listing
+from bci_rt_paradigms.console.commands import Commands
+from bci_rt_paradigms.console.jobs import Job, Launch
+from bci_rt_paradigms.console.page import Body, Remark
+from bci_rt_paradigms.console.rig import RigWatch
+
+Script = Generator[None, None, Remark]
+
+_STARTING = "The subject's window is opening."
+_WARNED = "Flashes can cause seizures. The subject's window asks first, and the key Y goes on."
+
+
+@dataclass
+class Activity:
+    """A running task as the operator sees it. Its cues may be `waiting` for them, or paused."""
+
+    title: str
+    text: str = _STARTING
+    body: Body = "subject"
+    progress: tuple[int, int] | None = None
+    has_cues: bool = False
+    is_waiting: bool = False
+    is_paused: bool = False
+    is_cancelled: bool = False
+    menu: str | None = None
+    jobs: list[Job] = field(default_factory=list)
+
+    def cancel(self) -> None:
+        self.is_cancelled = True
+        for job in self.jobs:
+            job.is_dismissed = True
+
+
+class Tasks:
+    """One task runs at a time, in `activity`. `stop` stops the chair, for the given reason."""
+
+    def __init__(
+        self, commands: Commands, launch: Launch, rig: RigWatch, stop: Callable[[str], None]
+    ) -> None:
+        self._commands, self._launch, self._rig, self._stop = commands, launch, rig, stop
+        self.activity = Activity("")
+        self.result: dict[str, object] = {}
+
+    def calibrate(self, title: str, *how: str) -> Script:
+        self.activity = shown = Activity(title)
+        job = self._start(self._commands.calibrate(*how))
+        while not job.has_ended:
+            if (told := job.answer).get("kind") == "progress":
+                stage, total = told.get("stage"), told.get("total")
+                shown.text = str(told.get("text", "")) + f" {_WARNED}" * ("--by" in how)
+                shown.progress = (int(told.get("done") or 0), int(total)) if total else None
+                shown.has_cues = stage not in ("signal", "training", "loading")
+                shown.is_waiting, shown.is_paused = stage == "instructions", stage == "paused"
+                shown.body = "subject" if stage not in ("training", "loading") else "head"
+            yield
+        self.result = told = job.answer if job.answer.get("kind") == "result" else {}
+        if shown.is_cancelled and not told:
+            return Remark("It was given up. The trials so far are in the recording.", "warning")
+        if not told:
+            return Remark(job.failure or "It has ended without a model.", "problem")
+        if not told.get("loaded"):
+            return Remark(f"The server has not taken the model. {_last(job)}", "problem")
+        is_good = told.get("validated") and not str(told.get("verdict")).startswith("Weak")
+        return Remark(str(told.get("summary")), "good" if is_good else "warning")
+
+    def practise(self, classes: Sequence[str]) -> Script:
+        self.activity = Activity("Practise")
+        text = "The subject does as in the calibration, and sees what the decoder makes of it."
+        job = yield from self._cues(self._commands.practice(classes), text)
+        if early := self._ended_early(job):
+            return early
+        accuracy, chance = job.answer.get("accuracy"), job.answer.get("chance", 0.5)
+        if accuracy is None:
+            return Remark("No trial could be decoded. Check the cap.", "problem")
+        text = (
+            f"{job.answer.get('right')} trials were right ({accuracy:.0%}; chance is {chance:.0%})."
+        )
+        if accuracy - chance >= 0.3 * (1 - chance):
+            return Remark(f"{text} So few trials give only a rough figure.", "good")
+        advice = "Choices will be slow. Check the cap, and practise or calibrate again."
+        return Remark(f"{text} {advice}", "warning")
+
+    def teach_errors(self, recording: Path) -> Script:
+        self.activity = shown = Activity("Train the error detector")
+        text = "Tell the subject to watch the cursor, which should step towards the ring."
+        job = yield from self._cues(self._commands.errors(), text)
+        if early := self._ended_early(job):
+            return early
+        files = (recording.with_name(f"errp-{number}.model") for number in itertools.count(1))
+        model = next(each for each in files if not each.exists())
+        shown.has_cues, shown.progress, shown.body = False, None, "head"
+        for shown.text, arguments in (
+            ("The detector is being trained.", self._commands.train_errp(recording, model)),
+            ("The detector is being loaded.", self._commands.control("load_model", model)),
+        ):
+            job = self._start(arguments)
+            while not job.has_ended:
+                yield
+            if shown.is_cancelled or job.failure:
+                return Remark(f"No new detector is loaded. {job.failure or ''}", "problem")
+        return Remark(
+            "The error detector is better than chance, and is loaded. From now on, a choice or a "
+            "step that the subject sees as wrong may be taken back.",
+            "good",
+        )
+
+    def menu(self) -> Script:
+        self.activity = shown = Activity("The menu", menu=self._commands.menu_name(False))
+        job = self._start(self._commands.menu(for_chair=False))
+        while not job.has_ended:
+            shown.text = self._choosing()
+            yield
+        chosen = listing(map(str, job.answer.get("selected", ())), 8)
+        return self._failure(job) or Remark(f"The menu has ended. Chosen: {chosen}.")
+
+    def cursor(self, by_choices: bool) -> Script:
+        self.activity = Activity("The cursor")
+        text = "The subject brings the cursor into the ring."
+        job = yield from self._cues(self._commands.cursor(by_choices), text)
+        hits, n_trials = job.answer.get("hits", 0), job.answer.get("trials", 0)
+        return self._failure(job) or Remark(f"{hits} of {n_trials} targets were reached.")
+
+    def speller(self, needs_model: bool) -> Script:
+        if needs_model:
+            outcome = yield from self.calibrate("Calibrate the speller", "--by", "speller")
+            if self.activity.is_cancelled or not self.result.get("loaded"):
+                return outcome
+        self.activity = Activity("The speller")
+        text = f"The subject looks at a letter, and counts its flashes. {_WARNED}"
+        job = yield from self._cues(self._commands.speller(), text)
+        return self._failure(job) or Remark(f"Spelled: {job.answer.get('spelled') or 'nothing'}")
+
+    def chair(self, by_choices: bool, is_running: bool) -> Script:
+        """A chair that `is_running` on the rig already gets only the menu, and is left running."""
+        self.activity = shown = Activity("The chair", body="plan" if by_choices else "subject")
+        chair = None if is_running else self._start(self._commands.chair(by_choices))
+        if by_choices:
+            shown.menu = self._commands.menu_name(True)
+            self._start(self._commands.menu(for_chair=True))
+        shown.text = ""
+        while not (ended := next((each for each in shown.jobs if each.has_ended), None)):
+            yield
+        self._stop("the subject's task has ended")
+        was_asked = shown.is_cancelled
+        shown.cancel()
+        while not all(each.has_ended for each in shown.jobs):
+            yield
+        if was_asked:
+            n_arrivals = chair.answer.get("arrivals") if chair else None
+            arrivals = "" if n_arrivals is None else f" Destinations reached: {n_arrivals}."
+            return Remark(f"The ride has ended.{arrivals}")
+        cause = ended.failure or "The subject's window was closed."
+        return Remark(f"{cause} The chair has been stopped.", "problem")
+
+    def _start(self, arguments: Sequence[str]) -> Job:
+        self._rig.begin_task()
+        self.activity.jobs.append(job := self._launch(arguments))
+        return job
+
+    def _cues(self, arguments: Sequence[str], text: str) -> Generator[None, None, Job]:
+        job, shown = self._start(arguments), self.activity
+        shown.text, shown.has_cues = text, True
+        total = next((e.removeprefix("trials=") for e in arguments if e.startswith("trials=")), "")
+        while not job.has_ended:
+            shown.is_paused = self._rig.is_paused
+            shown.progress = (self._rig.n_trials, int(total)) if total.isdecimal() else None
+            yield
+        return job
+
+    def _choosing(self) -> str:
+        chosen = self._rig.chosen
+        return f"Chosen so far: {', '.join(chosen[-5:])}." if chosen else "Nothing is chosen yet."
+
+    def _failure(self, job: Job) -> Remark | None:
+        return Remark(job.failure, "problem") if job.failure and not job.is_dismissed else None
+
+    def _ended_early(self, job: Job) -> Remark | None:
+        if job.answer.get("completed") and not self.activity.is_cancelled:
+            return None
+        cause = "It was given up" if job.is_dismissed else "The subject's window was closed"
+        early = Remark(f"{cause} after {job.answer.get('trials', 0)} trials.", "warning")
+        return self._failure(job) or early
+
+
+def _last(job: Job) -> str:
+    return job.warnings[-1] if job.warnings else ""
