@@ -18,6 +18,7 @@ from bci_rt.engine.choices.question import Reading
 from bci_rt.engine.choices.scores import TASK, class_score, counted_from, signal_share, task_score
 from bci_rt.engine.choices.weighing import Gauge
 from bci_rt.messages import OK, Decision
+from bci_rt.model.flicker import frequencies_of
 from bci_rt.model.model import Model
 from bci_rt.stream.labels import REST
 from bci_rt.stream.types import FloatArray
@@ -32,6 +33,8 @@ class OfferReader:
         responses, is_measured = model.responses or assumed_responses(model), bool(model.responses)
         rest = model.classes.index(REST) if REST in model.classes else None
         self._by_class = Gauge.of(responses.by_class, rest, is_measured)
+        if frequencies_of(model):
+            self._by_class = Gauge.of_flicker(responses.by_class, rest)
         any_task = responses.any_task
         self._any_task = None if any_task is None else Gauge.of(any_task, 0, is_measured)
         self._classes, self._window_s = model.classes, model.window_s
@@ -66,7 +69,8 @@ class OfferReader:
         score = self._score(gauge, windows)
         share = signal_share(len(windows) * self._hop_s, self._window_s)
         level = np.zeros_like(score)
-        if len(before := self._clean(self._sparse, start - _LEVEL_S, start)):
+        before = self._clean(self._sparse, start - _LEVEL_S, start)
+        if gauge.doubt.follows_level and len(before):
             trust = min(1.0, len(before) * self._stride * self._hop_s / _TRUSTED_LEVEL_S)
             level = trust * self._score(gauge, before)
         return Reading(start, gauge, score, level, share, states)

@@ -41,6 +41,11 @@ class Doubt:
     scales: tuple[float, ...] = _SCALES
     biases: tuple[tuple[float, float], ...] = _BIASES
     busy_share: float = _BUSY_SHARE
+    follows_level: bool = True
+
+
+# The response varies far more from one look to the next than the background does.
+_OF_FLICKER = Doubt((0.5, 0.9, 1.4), (0.7, 1.0, 1.5), ((0.3, 0.95), (1.0, 0.05)), 0.0, False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +76,16 @@ class Gauge:
         idling = 2 * _BUSY_SHARE * (origin - centre) @ whitener
         doubt = Doubt() if is_measured else Doubt(scales=_UNMEASURED_SCALES)
         return cls(centre, whitener, patterns, idling, doubt)
+
+    @classmethod
+    def of_flicker(cls, spread: Spread, rest: int | None) -> "Gauge":
+        """A person looks at one target for a whole question, so a bias could not be learnt from it.
+
+        But there is little, since each frequency is measured against its neighbours.
+        """
+        usual = cls.of(spread, rest)
+        origin = usual.centre if rest is None else np.array(spread.means[rest])
+        return cls(origin, usual.whitener, usual.patterns, 0 * usual.idling, _OF_FLICKER)
 
     def read(self, score: FloatArray) -> FloatArray:
         return (score - self.centre) @ self.whitener
