@@ -107,3 +107,14 @@ class LogEnergies:
     def process(self, epoch: FloatArray) -> FloatArray:
         energies: FloatArray = np.square(self._rows @ epoch[:, np.newaxis]).sum(axis=2)
         return np.log(energies + _LEAST_ENERGY).ravel()
+
+
+class WeightedSums:
+    """A feature for each of the `weights`, `(n_features, n_bands, n_samples, n_channels)`."""
+
+    def __init__(self, input_shape: Shape, weights: FloatArray) -> None:
+        self._weights = checked(weights, "weights", None, *input_shape).reshape(len(weights), -1)
+        self.shape: Shape = (len(weights),)
+
+    def process(self, epoch: FloatArray) -> FloatArray:
+        return self._weights @ epoch.ravel()
