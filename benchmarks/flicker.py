@@ -122,21 +122,22 @@ def accuracy():
 def commands():
     """A trial's command is its first from 1 s after the cue, when the eyes have moved, to its end.
 
-    Until 3 s, a window may still hold the trial before, whose commands count for nothing.
+    Until 3 s, a window may still hold the trial before, whose commands are counted apart.
     """
     rows = []
     for name in TRAINED:
-        outcomes, delays_s, n_false, rest_s = [], [], 0, 0.0
+        outcomes, delays_s, n_false, rest_s, n_lingering = [], [], 0, 0.0, 0
         for training, test in pairs():
             found = [each for each in decoded(name, training, test) if each.kind == "command"]
             cues = run_of(test).events
             for before, cue in zip([cues[0], *cues], cues, strict=False):
+                every = [each for each in found if 1 <= each.time - cue.time <= LAST_END_S + 1]
                 inside = [
                     each
-                    for each in found
-                    if 1 <= each.time - cue.time <= LAST_END_S + 1
-                    and not (each.label == before.label != cue.label and each.time - cue.time < 3)
+                    for each in every
+                    if not (each.label == before.label != cue.label and each.time - cue.time < 3)
                 ]
+                n_lingering += len(inside) < len(every)
                 if cue.label == "rest":
                     n_false, rest_s = n_false + len(inside), rest_s + LAST_END_S
                     continue
@@ -148,12 +149,21 @@ def commands():
                 name,
                 f"{hits.mean():.0%} (median person {np.median(hits):.0%})",
                 f"{outcomes.count(False) / len(outcomes):.0%}",
+                f"{n_lingering / len(outcomes):.0%}",
                 f"{np.median(delays_s):.1f}",
                 f"{60 * n_false / rest_s:.1f} ({n_false} in {rest_s / 60:.0f} min)",
             ]
         )
     print_table(
-        ["Decoder", "Hits", "Wrong", "Seconds from the cue", "False a minute at rest"], rows
+        [
+            "Decoder",
+            "Hits",
+            "Wrong",
+            "Trial before",
+            "Seconds from the cue",
+            "False a minute at rest",
+        ],
+        rows,
     )
 
 

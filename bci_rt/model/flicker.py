@@ -46,7 +46,7 @@ def frequencies_of(model: Model) -> Mapping[str, float]:
     return {name: hz for name, hz in stored.items() if isinstance(hz, int | float)}
 
 
-def check_rate(frequencies_hz: Mapping[str, float], stream: StreamSpec) -> None:
+def check_rate(frequencies_hz: Mapping[str, float], stream: StreamSpec, hint: str = "") -> None:
     """Resampling cannot bring back a frequency that the stream never held."""
     highest_hz = HIGHEST_SHARE * stream.rate_hz
     for name, hz in frequencies_hz.items():
@@ -54,6 +54,5 @@ def check_rate(frequencies_hz: Mapping[str, float], stream: StreamSpec) -> None:
             raise UserError(
                 f"the class '{name}' flickers at {hz:g} Hz, but '{stream.name}' is sampled at "
                 f"{stream.rate_hz:g} Hz, which carries frequencies up to {highest_hz:g} Hz. Use a "
-                "lower frequency or a higher rate. If the name is an event code and no frequency, "
-                f"name the class by its frequency, as in --classes 13={name}."
+                f"lower frequency or a higher rate.{hint.format(name)}"
             )

@@ -19,6 +19,7 @@ from bci_rt.model.recipe import FlickerSettings, FlickerStep, Recipe
 from bci_rt.stream.channels import is_electrode, normalise_name
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import Recording
+from bci_rt.text import composed
 from bci_rt.training.runs import choose_channels
 from bci_rt.training.spectrum import Spectrum, measure_spectrum
 
@@ -30,6 +31,7 @@ _SAME_HZ = 0.05
 _ALPHA_HZ = (8.0, 12.5)
 _ENOUGH_RATE_HZ = 250
 _MOSTLY = 2 / 3
+_IF_A_CODE = " If the name is an event code, give its frequency too, as in --classes 13={}."
 
 
 def tuned(
@@ -43,7 +45,7 @@ def tuned(
     _check_apart(frequencies_hz, settings.window_s)
     rate_hz = settings.rate_hz or stream.rate_hz / max(1, stream.rate_hz // _ENOUGH_RATE_HZ)
     for spec in (*(each.spec for each in recordings), replace(stream, rate_hz=rate_hz)):
-        check_rate(frequencies_hz, spec)
+        check_rate(frequencies_hz, spec, _IF_A_CODE)
     # Where there are trials, their score shows whether a doubtful signal will do.
     is_strict = not (recipe.needs_trials or force)
     channels = _at_the_back(choose_channels(stream, settings), settings, is_strict)
@@ -69,6 +71,27 @@ def tuned(
     return replace(tune(recipe), candidates=tuple(map(tune, recipe.candidates)))
 
 
+def parse_frequencies(given: str | Mapping[str, float], recipe: Recipe) -> dict[str, float]:
+    """The user's `left=13,right=17`, over those of the recipe."""
+    if not isinstance(settings := recipe.settings, FlickerSettings):
+        raise UserError(
+            f"--frequencies is for flicker, not for '{recipe.name}'. Add --recipe ssvep."
+        )
+    if isinstance(given, str):
+        pairs = [part.partition("=")[::2] for part in given.split(",") if part.strip()]
+    else:
+        pairs = [(str(name), str(hz)) for name, hz in given.items()]
+    found = dict(settings.frequencies_hz)
+    for name, text in pairs:
+        if not name.strip() or (hz := frequency_in(text)) is None:
+            raise UserError(
+                f"--frequencies is {given!r}, but it must give each class's name and its frequency "
+                "in Hz, as in left=13,right=8.57."
+            )
+        found[composed(name.strip())] = hz
+    return found
+
+
 def _frequencies(classes: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
     names = {name.casefold(): name for name in classes if name != REST}
     if strangers := [name for name in given if name.casefold() not in names]:
@@ -87,8 +110,7 @@ def _frequencies(classes: Collection[str], given: Mapping[str, float]) -> dict[s
         if hz < _LOWEST_HZ:
             raise UserError(
                 f"the class '{name}' would flicker at {hz:g} Hz, but a steady response needs at "
-                f"least {_LOWEST_HZ:g} Hz. If the name is an event code and no frequency, name the "
-                f"class by its frequency, as in --classes 13={name}."
+                f"least {_LOWEST_HZ:g} Hz.{_IF_A_CODE.format(name)}"
             )
         if _is_near_mains(hz):
             raise UserError(

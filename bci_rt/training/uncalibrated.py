@@ -1,14 +1,15 @@
 """A model from a recipe that needs no trials. Any that there are only score it."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
-from bci_rt.messages import OK, Decision
+from bci_rt.messages import OK, Command, Decision, Message
 from bci_rt.model.model import Model, Validation
 from bci_rt.model.recipe import Recipe
 from bci_rt.stream.labels import REST
@@ -24,7 +25,8 @@ from bci_rt.training.validation import refuse_chance
 
 logger = logging.getLogger(__name__)
 
-_METHOD = "no trial was used to make it"
+UNFITTED = "on all trials, since none was used to make the model"
+_MOST_FALSE_A_MINUTE = 2.0
 
 
 def with_rest(labels: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
@@ -54,6 +56,8 @@ def uncalibrated_model(
         thresholds={name: settings.threshold for name in classes if name != REST},
         recipe=recipe.to_dict() | {"search": {}, "prior": [], "false_per_minute": None},
     )
+    if is_scored and not any(labels[name] for name in model.thresholds):
+        _try_at_rest(model, recordings[0])
     if not is_scored or (validation := _validate(model, recipe, labels, recordings)) is None:
         return model
     score = validation.cued
@@ -64,6 +68,22 @@ def uncalibrated_model(
         force,
     )
     return replace(model, validation=validation)
+
+
+def _try_at_rest(model: Model, recording: Recording) -> None:
+    """Some people have a rhythm of their own at one of the frequencies."""
+    messages = list(_decoded(model, recording))
+    decisions = [each for each in messages if isinstance(each, Decision)]
+    minutes = max(1.0, decisions[-1].time / 60) if decisions else 1.0
+    commands = Counter(each.label for each in messages if isinstance(each, Command))
+    if commands.total() > _MOST_FALSE_A_MINUTE * minutes:
+        logger.warning(
+            "in '%s' the model gives %d commands, most of them '%s'. If the person was not looking "
+            "at flicker, they are false: use another frequency, or calibrate with --recipe ssvep.",
+            recording.spec.name,
+            commands.total(),
+            commands.most_common(1)[0][0],
+        )
 
 
 def _validate(
@@ -92,14 +112,18 @@ def _validate(
         scores.append(score_answers(truth[counted], answers))
     if len(truth) and not scores:
         logger.warning("the model has no score, which takes %d trials a class.", TRIALS.to_validate)
-    return Validation(_METHOD, *scores) if scores else None
+    return Validation(UNFITTED, *scores) if scores else None
+
+
+def _decoded(model: Model, recording: Recording) -> Iterator[Message]:
+    engine = Engine(recording.spec, [model])
+    for item in play(recording, round(recording.spec.rate_hz)):
+        yield from engine.push(item)
 
 
 def _decided(model: Model, recording: Recording) -> tuple[FloatArray, FloatArray]:
     """The times and probabilities of the windows that the engine accepts."""
-    engine = Engine(recording.spec, [model])
-    items = play(recording, round(recording.spec.rate_hz))
-    messages = (message for item in items for message in engine.push(item))
+    messages = _decoded(model, recording)
     good = [each for each in messages if isinstance(each, Decision) and each.quality == OK]
     return (
         np.array([each.time for each in good]),

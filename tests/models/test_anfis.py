@@ -5,7 +5,7 @@ from scipy import optimize, signal
 
 import bci_rt
 from bci_rt_models.stages.sugeno import Sugeno
-from bci_rt_models.stages.waveform import LogEnergies
+from bci_rt_models.stages.waveform import LogEnergies, WeightedSums
 from bci_rt_models.steps.anfis import Network, triangular_pulses
 from support.signals import evoked_run
 
@@ -55,6 +55,22 @@ def test_the_energies_are_pywavelets_from_8_down_to_half_a_hertz():
     _, *details, _ = pywt.wavedec(epoch * signal.windows.hann(64), "db4", "periodization", 5)
     found = LogEnergies((1, 64, 1), **arrays).process(epoch.reshape(1, 64, 1))
     np.testing.assert_allclose(found, [np.log(np.sum(each**2)) for each in details[::-1]])
+
+
+def test_the_signed_features_are_some_of_pywavelets_coefficients():
+    model = bci_rt.train(evoked_run(0, "p300", 200), recipe="p300-anfis-signed", force=True)
+    (arrays,) = (each.arrays for each in model.operations if each.stage == "weighted_sums")
+    epoch = np.random.default_rng(0).normal(size=arrays["weights"].shape[1:])
+    *below_8_hz, _ = pywt.wavedec(epoch[0], "db4", "periodization", 2, axis=0)
+    below_8_hz[:1] = pywt.dwt(below_8_hz[0], "db4", "periodization", axis=0)
+    found = WeightedSums(epoch.shape, **arrays).process(epoch)
+    assert len(set(found)) == 6
+    assert all(np.isclose(np.vstack(below_8_hz), each).any() for each in found)
+
+
+def test_signed_coefficients_find_a_real_p300(data):
+    model = bci_rt.train(data / "p300" / "speller2.edf", recipe="p300-anfis-signed")
+    assert model.event.validation.auc > 0.82
 
 
 def test_too_many_features_are_refused():
