@@ -95,7 +95,7 @@ def p300():
 
     rows = {}
     for split in ("within", "people"):
-        recipes = ["p300", "errp-riemann", "p300-anfis"]
+        recipes = ["p300", "errp-riemann", "p300-anfis", "p300-anfis-signed"]
         found = bci_rt.evaluate(SPELLERS, "target,nontarget", recipe=recipes, split=split, jobs=-1)
         for each in found.events:
             rows.setdefault(f"`{each.recipe}`", []).extend(cells(list(each.by_person.values())))

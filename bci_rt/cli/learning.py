@@ -27,6 +27,12 @@ Rest = Annotated[
 Window = Annotated[
     float | None, typer.Option(metavar="S", help="Window length.", show_default="the recipe's")
 ]
+Frequencies = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME=HZ,...", help="For ssvep: each class's frequency.", show_default="its name"
+    ),
+]
 FalsePerMinute = Annotated[
     float | None,
     typer.Option(metavar="N", help="False commands to allow at rest.", show_default="1"),
@@ -69,6 +75,7 @@ def train(
         typer.Option(metavar="NAME", help="lda, svm or elastic-net, in the place of the recipe's."),
     ] = None,
     window: Window = None,
+    frequencies: Frequencies = None,
     false_alarms: FalseAlarms = None,
     false_per_minute: FalsePerMinute = None,
     prior: Prior = None,
@@ -82,6 +89,8 @@ def train(
     Example: bci-rt train S042R04.edf S042R08.edf --classes left=T1,right=T2 --rest T0 -o s42.model
 
     Example: bci-rt train feedback.xdf --recipe errp --classes error,correct -o errp.model
+
+    Example: bci-rt train flicker.xdf --recipe ssvep --classes 13,17,21 --rest rest -o f.model
     """
     check_output(output, "model", b"manifest.json", "-o")
     with stoppable(INTERRUPTED), progress("loading") as show:
@@ -93,6 +102,7 @@ def train(
             rest=rest,
             recipe=recipe,
             window_s=window,
+            frequencies_hz=frequencies,
             force=force,
             progress=show,
             false_per_minute=false_per_minute,
@@ -126,6 +136,7 @@ def evaluate(
         typer.Option("--compare", help="For events: add four feature sets by three classifiers."),
     ] = False,
     window: Window = None,
+    frequencies: Frequencies = None,
     false_alarms: FalseAlarms = None,
     false_per_minute: FalsePerMinute = None,
     prior: Prior = None,
@@ -185,6 +196,7 @@ def evaluate(
             rest=rest,
             recipe=recipes,
             window_s=window,
+            frequencies_hz=frequencies,
             false_per_minute=false_per_minute,
             prior=read(prior or []),
             n_trials=trials,

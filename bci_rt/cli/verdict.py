@@ -1,13 +1,16 @@
 """What `train` says of the model that it made."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 
 from bci_rt.errors import listing
+from bci_rt.model.flicker import frequencies_of
 from bci_rt.model.model import MARKER_OF, SIGNIFICANCE, EventLock, Model, Score
 from bci_rt.stream.labels import REST
 from bci_rt.training.decoder.tasks import TaskChoice, best_task
 from bci_rt.training.population.use import describe_use
+from bci_rt.training.uncalibrated import UNFITTED
 
 # With two classes these are 70%, the usual least for control, and 85%.
 _USABLE_KAPPA, _GOOD_KAPPA = 0.4, 0.7
@@ -56,7 +59,11 @@ def _detector_verdict(event: EventLock) -> str:
 def describe_decoder(model: Model) -> list[str]:
     lines = []
     if validation := model.validation:
-        how = "" if model.recipe.get("imported") else "cross-validated, "
+        how = (
+            ""
+            if model.recipe.get("imported") or validation.method == UNFITTED
+            else "cross-validated, "
+        )
         lines.append(f"validation  {how}{validation.method}")
         lines.append(f"accuracy    {_describe_score(validation.cued)}")
         if validation.with_rest:
@@ -68,9 +75,19 @@ def describe_decoder(model: Model) -> list[str]:
     lines.append(f"threshold   {each if len(levels) > 1 else levels.pop()}, {basis}")
     if model.evidence_s is not None:
         lines.append(f"evidence    remembered for {model.evidence_s:g} s")
+    if frequencies_hz := frequencies_of(model):
+        return lines + _describe_flicker(frequencies_hz)
     if choice := best_task(model):
         lines += _describe_tasks(choice)
     return lines + _describe_choices(model)
+
+
+def _describe_flicker(frequencies_hz: Mapping[str, float]) -> list[str]:
+    offer = ",".join(map("=".join, zip("ABC", frequencies_hz, strict=False)))
+    return [
+        f"flicker     {listing(f'{hz:g}' for hz in frequencies_hz.values())} Hz",
+        f"choices     tie each option to a class, as in offer/Q/{offer}",
+    ]
 
 
 def _describe_choices(model: Model) -> list[str]:

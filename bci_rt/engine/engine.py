@@ -14,6 +14,7 @@ from bci_rt.engine.signal_watch import SignalWatch
 from bci_rt.engine.survey import Levels, measure_levels
 from bci_rt.errors import UserError
 from bci_rt.messages import P300, Command, Message, Signal
+from bci_rt.model.flicker import check_rate, frequencies_of
 from bci_rt.model.model import IMAGERY, EventKind, Model
 from bci_rt.stream.channels import find_columns
 from bci_rt.stream.types import Block, Gap, Item, StreamSpec
@@ -78,6 +79,7 @@ class Engine:
         """
         owed = []
         if (lock := model.event) is None:
+            check_rate(frequencies_of(model), self.stream)
             self._decoder = WindowDecoder(
                 self._acquisition, model, self.settings, self._commands, self._chooser.note
             )

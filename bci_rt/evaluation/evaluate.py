@@ -48,6 +48,7 @@ def evaluate(
     false_alarms: float | None = None,
     compare: bool = False,
     choices: bool = False,
+    frequencies_hz: str | Mapping[str, float] | None = None,
 ) -> Evaluation:
     """Score recipes side by side. Each fold is a whole `train`, whose arguments these are too.
 
@@ -65,6 +66,7 @@ def evaluate(
         rest=rest,
         false_per_minute=false_per_minute,
         false_alarms=false_alarms,
+        frequencies_hz=frequencies_hz,
     )
     recipes = _recipes(load, recipe, classifier, compare)
     are_detectors = isinstance(recipes[0].settings, EventSettings)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bci_rt.errors import UserError
 from bci_rt.model.model import BRANCH, JOIN, Chain, Operation
-from bci_rt.model.recipe import Recipe, TrainingData
+from bci_rt.model.recipe import FlickerSettings, Recipe, TrainingData
 from bci_rt.stream.labels import REST
 from bci_rt.training.examples.dataset import Subset
 from bci_rt.training.folds import needs_of, split_trials
@@ -50,7 +50,8 @@ class Fitter:
         filters = recipe.fit(own, self.reference, stop=recipe.n_fixed_steps)
         shares = [Share(own, Operation("projection", {}))]
         if self.prior:
-            shares = shares_of(own, self.prior, filters)
+            is_imagery = not isinstance(recipe.settings, FlickerSettings)
+            shares = shares_of(own, self.prior, filters, is_imagery)
             filters = (*filters, shares[0].whitener)
             # Windows of only some classes would teach it that this person always means those.
             if not own.counts.all():

@@ -1,10 +1,12 @@
 """Checks of the options that `train` and `evaluate` share."""
 
 import math
+from collections.abc import Mapping
 from os import PathLike
 
 from bci_rt.errors import UserError
 from bci_rt.model.recipe import EventSettings, Recipe, load_recipe
+from bci_rt.training.flicker import parse_frequencies
 
 
 def choose_recipe(
@@ -14,9 +16,18 @@ def choose_recipe(
     rest: str | None,
     false_per_minute: float | None,
     false_alarms: float | None,
+    frequencies_hz: str | Mapping[str, float] | None = None,
 ) -> Recipe:
     """Load a recipe with the user's options. Options for the other kind of recipe are refused."""
     recipe = load_recipe(name, classifier, window_s=window_s)
+    if frequencies_hz is not None:
+        given = parse_frequencies(frequencies_hz, recipe)
+        recipe = load_recipe(name, classifier, window_s=window_s, frequencies_hz=given)
+    if false_per_minute is not None and not recipe.needs_trials:
+        raise UserError(
+            f"--false-per-minute takes calibration, and '{recipe.name}' has none. Use --recipe "
+            "ssvep, or give `serve` a higher --threshold."
+        )
     if not isinstance(recipe.settings, EventSettings):
         if false_alarms is not None:
             raise UserError(

@@ -44,7 +44,9 @@ class Share:
     repeats: int = 1
 
 
-def shares_of(own: Subset, prior: Sequence[Subset], filters: Chain) -> list[Share]:
+def shares_of(
+    own: Subset, prior: Sequence[Subset], filters: Chain, is_imagery: bool = True
+) -> list[Share]:
     """The user's share, and then the others'.
 
     If the user has recorded nothing but rest, the others are centred on their rest too.
@@ -55,7 +57,8 @@ def shares_of(own: Subset, prior: Sequence[Subset], filters: Chain) -> list[Shar
         resting = each.where(each.dataset.labels == own.rest)
         centre = resting if is_at_rest and resting.chosen.any() else each
         others.append(Share(each, whitener(centre, filters)))
-    others += _mirrored(others, own.classes, own.channels)
+    if is_imagery:
+        others += _mirrored(others, own.classes, own.channels)
     return [Share(own, whitener(own, filters), _own_repeats(own, others)), *others]
 
 

@@ -1,7 +1,7 @@
 """`train`: recordings in, a validated and calibrated model out."""
 
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Protocol
@@ -52,6 +52,7 @@ def train(
     classifier: str | None = None,
     false_alarms: float | None = None,
     learning_curve: bool = False,
+    frequencies_hz: str | Mapping[str, float] | None = None,
 ) -> Model:
     """Fit a recipe to all trials, after scoring it on held-out ones.
 
@@ -62,9 +63,12 @@ def train(
     of other people or sittings. `n_trials` uses only the first cued trials. `learning_curve` also
     scores fits to half of the trials, to tell whether more would help.
     `classifier` replaces the recipe's. A recipe for events detects the first of two classes, with
-    its threshold set for a share of `false_alarms` among the second.
+    its threshold set for a share of `false_alarms` among the second. For flicker,
+    `frequencies_hz` gives the frequency of each class whose name does not.
     """
-    method = choose_recipe(recipe, classifier, window_s, rest, false_per_minute, false_alarms)
+    method = choose_recipe(
+        recipe, classifier, window_s, rest, false_per_minute, false_alarms, frequencies_hz
+    )
     check_limits(false_per_minute, n_trials)
     progress("reading")
     population, other_files = read_prior(prior, method)
@@ -131,7 +135,7 @@ class Plan:
         with single_threaded():
             recipe = tuned(self.recipe, labels, [*recordings, *prior], self.force)
             if not recipe.needs_trials:
-                return uncalibrated_model(recipe, labels, recordings, self.force)
+                return uncalibrated_model(recipe, labels, recordings, self.force, not tested)
             return fit_model(
                 recipe,
                 replace(self, recipe=recipe).material(recordings, prior, held_out, tested),

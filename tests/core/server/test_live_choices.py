@@ -40,3 +40,22 @@ def test_answers_are_the_same_on_lsl_on_mqtt_and_from_decode(model, programs, na
     for again, each in zip(choices(bci_rt.decode(file, model)), live, strict=True):
         assert again.probabilities == pytest.approx(each["probabilities"], abs=1e-6)
         assert again.option == each["option"]
+
+
+def test_flashes_are_answered_with_a_p300_model_alone_as_in_decode(detectors, name, tmp_path):
+    outlet, file = marker_outlet(f"{name}.markers"), tmp_path / "run.xdf"
+    model, settings = detectors["p300"], bci_rt.EngineSettings(sure=0.999_999, max_age_s=5.0)
+    source = f"sim?channels={','.join(CAP)}"
+    with serving(source, model, settings=settings, rig=name, mqtt="off", record=file):
+        on_lsl, signal = Collector(f"{name}.choice"), Collector(f"{name}.eeg")
+        wait_for(lambda: signal.count() and outlet.have_consumers(), "the server")
+        now = pylsl.local_clock()
+        labels = ["ask/q/a,b,c", *(f"flash/q/{lit}" for lit in ("a,b", "c", "b,c", "a")), "close/q"]
+        for number, label in enumerate(labels):
+            outlet.push_sample([label], now + 0.125 * number)
+        wait_for(lambda: on_lsl.count() == 5, "the epochs that end after the close")
+    live = [json.loads(text) for (text,) in on_lsl.samples]
+    assert [each["offers"] for each in live] == [1, 2, 3, 4, 4]
+    for again, each in zip(choices(bci_rt.decode(file, model)), live, strict=True):
+        assert again.probabilities == pytest.approx(each["probabilities"], abs=1e-6)
+        assert (again.final, again.option) == (each["final"], each["option"])
