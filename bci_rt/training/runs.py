@@ -18,7 +18,7 @@ from bci_rt.stream.types import Block, Gap, StreamSpec
 
 logger = logging.getLogger(__name__)
 
-# With fewer, a spatial filter has too little to work with, and the other rows are worth having.
+# With fewer sensorimotor channels than this, a spatial filter does better on the whole cap.
 _LEAST_SENSORIMOTOR = 6
 _MOST_FAULTY_SHARE = 0.25
 
@@ -92,31 +92,44 @@ def load_runs(recordings: Sequence[Recording], channels: Sequence[str]) -> list[
 
 
 class _FaultCounter:
-    """Counts, for each channel, the window-long stretches in which it had a fault."""
+    """Counts, for each channel, the window-long stretches in which it had a fault.
+
+    It also notes for each stretch whether the engine would have refused it as not EEG.
+    """
 
     def __init__(self, acquisition: Acquisition, window_s: float) -> None:
-        self._gate = acquisition.gate
+        self._gate, self._eeg_check = acquisition.gate, acquisition.eeg_check
         self._columns = np.arange(len(acquisition.stream.channels))
         self._length = self.due = max(1, round(min(window_s, 2.0) * acquisition.stream.rate_hz))
         self.faulty = [np.zeros(len(self._columns), dtype=bool)]
+        self.not_eeg = [False]
 
     def step(self, time: float, age_s: float) -> list[Message]:
         faulty = self._gate.faulty_after(self.due - self._length, self._columns)
-        # What strikes every channel at once, such as a pause, is no one channel's fault.
+        # A fault on every channel at once, such as a pause, does not make any of them bad.
         if not faulty.all():
             self.faulty.append(faulty)
+        self.not_eeg.append(bool(self._eeg_check and self._eeg_check.finding))
         self.due += self._length
         return []
 
 
 def good_channels(runs: Sequence[Run], window_s: float, settings: EngineSettings) -> list[str]:
-    """The channels that are left without those that spoil a large part of any run."""
+    """All channels but those that spoil a large part of a run. Warns of a run that is not EEG."""
     names = [channel.name for channel in runs[0].spec.channels]
     bad = np.zeros(len(names), dtype=bool)
     for run in runs:
-        acquisition = Acquisition(run.spec, settings.artefact_uv)
+        acquisition = Acquisition(run.spec, settings.artefact_uv, settings.eeg_check)
         counter = _FaultCounter(acquisition, window_s)
         run.stream(acquisition, counter)
+        if (share := np.mean(counter.not_eeg)) > _MOST_FAULTY_SHARE:
+            logger.warning(
+                "%.0f%% of '%s' is not EEG, but amplifier noise or one signal on all channels. "
+                "Training does not leave that part out. If the cap was off, or the reference or "
+                "ground was loose, train without this file.",
+                100 * share,
+                run.spec.name,
+            )
         bad_here = np.mean(counter.faulty, axis=0) > _MOST_FAULTY_SHARE
         if bad_here.any():
             logger.warning(

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from bci_rt import Marker, UserError
 from bci_rt.model.recipe import RecipeSettings
 from bci_rt.training.fitting import Fitter
 from bci_rt.training.trials import find_trials
+from support.not_eeg import KINDS, with_cap_off
 from support.signals import CAP, decisions, opening, simulated_run, trial_accuracy
 
 
@@ -130,3 +132,17 @@ def test_a_real_graz_file_needs_no_options(data):
     model = bci_rt.train(data / "graz" / "left_right.gdf")
     assert model.classes == ("left", "right")
     assert model.validation.cued.accuracy > 0.85
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_run_with_the_cap_off_is_named_in_a_warning(runs, kind, caplog):
+    off = with_cap_off(runs[1], kind, at_s=48, end_s=96)
+    off = replace(off, spec=replace(off.spec, name="cap off"), events=runs[1].events)
+    bci_rt.train([runs[0], off], "left,right", recipe="csp", force=True)
+    (warning,) = (each for each in caplog.messages if "is not EEG" in each)
+    assert re.match(r"(4\d|50)% of 'cap off' is not EEG", warning)
+
+
+def test_real_eeg_gets_no_warning_of_a_cap_that_is_off(data, caplog):
+    bci_rt.train(data / "eegmmidb" / "S042R04.edf", "T1,T2", recipe="csp", force=True)
+    assert "is not EEG" not in caplog.text
