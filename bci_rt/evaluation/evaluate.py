@@ -6,13 +6,13 @@ from functools import partial
 from os import PathLike
 
 from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.evaluation.jobs import Job, run_job
+from bci_rt.evaluation.jobs import Job
 from bci_rt.evaluation.replay import Replays
 from bci_rt.evaluation.results import Evaluation
 from bci_rt.evaluation.scores.decoder import measure_decoder
 from bci_rt.evaluation.scores.detector import measure_detector
 from bci_rt.evaluation.splits import SPLITS, by_person, make_folds, open_entries, refuse_copies
-from bci_rt.evaluation.workers import Workers
+from bci_rt.evaluation.workers import run_jobs
 from bci_rt.model.recipe import EventSettings, Recipe, RecipeSettings
 from bci_rt.stream.labels import REST
 from bci_rt.stream.recording import Recording, RecordingLike
@@ -99,7 +99,7 @@ def evaluate(
             work += [((name, number), Job(fold, plan, choices)) for fold in folds]
 
     results, events = [], []
-    for (name, number), runs in Workers(jobs, scheduler, progress).run(run_job, work).items():
+    for (name, number), runs in run_jobs(work, jobs, scheduler, progress).items():
         replays = Replays(name, recipes[number], tuple(labels[name]), methods[name], runs)
         if isinstance(settings := replays.recipe.settings, EventSettings):
             events.append(measure_detector(replays, settings))

@@ -1,5 +1,8 @@
 """One fold's work: train without the held-out trials, and replay their runs."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,12 +10,14 @@ import numpy as np
 from bci_rt.dsp.kernel import single_threaded
 from bci_rt.evaluation.replay import DecodedRun, replay
 from bci_rt.evaluation.splits import Fold
-from bci_rt.evaluation.workers import Outcome, collecting
 from bci_rt.stream.recording import ArrayRecording, Recording, open_recording
 from bci_rt.stream.types import Block
 from bci_rt.training.decoder.control import UNSCORED
 from bci_rt.training.train import Plan
 from bci_rt.training.trials import IGNORED, find_trials
+
+# The replayed runs of a fold, and the warnings that it gave.
+Outcome = tuple[list[DecodedRun], list[str]]
 
 
 @dataclass(frozen=True)
@@ -22,14 +27,14 @@ class Job:
     asks_questions: bool
 
 
-def run_job(job: Job) -> Outcome[DecodedRun]:
-    fold, plan, outcome = job.fold, job.plan, Outcome[DecodedRun]()
-    with collecting(outcome.warnings), single_threaded():
+def run_job(job: Job) -> Outcome:
+    fold, plan, runs, warnings = job.fold, job.plan, [], list[str]()
+    with _collecting(warnings), single_threaded():
         training, tested, prior = (
             [*map(open_recording, files)] for files in (fold.training, fold.tested, fold.prior)
         )
         # Any warnings about the files were already given when the folds were made.
-        outcome.warnings.clear()
+        warnings.clear()
         if fold.opening_s:
             training, plan = [_opening(tested[0], fold.opening_s)], replace(plan, n_trials=0)
         model = plan.fit(training, prior, fold.trials, tested)
@@ -51,8 +56,23 @@ def run_job(job: Job) -> Outcome[DecodedRun]:
                 decoded.roles[decoded.times < first_s + model.window_s] = UNSCORED
             if fold.trials:
                 decoded.hide_training(model.window_s)
-            outcome.runs.append(decoded)
-    return outcome
+            runs.append(decoded)
+    return runs, warnings
+
+
+@contextmanager
+def _collecting(told: list[str]) -> Iterator[None]:
+    """Collect warnings in `told`, since a worker's log would be lost and folds repeat them."""
+    handler = logging.Handler(logging.WARNING)
+    handler.emit = lambda record: told.append(record.getMessage())  # type: ignore[method-assign]
+    package = logging.getLogger("bci_rt")
+    package.addHandler(handler)
+    package.propagate = False
+    try:
+        yield
+    finally:
+        package.removeHandler(handler)
+        package.propagate = not any(type(each) is logging.Handler for each in package.handlers)
 
 
 def _opening(recording: Recording, duration_s: float) -> Recording:
