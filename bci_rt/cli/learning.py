@@ -18,14 +18,15 @@ Classes = Annotated[
     str | None,
     typer.Option(
         metavar="NAME=LABEL,...",
-        help="Each class and its event label, or only the labels. Graz cues need none.",
+        help="The classes and their event labels, or only the labels. Not needed for Graz cues.",
     ),
 ]
 Rest = Annotated[
-    str | None, typer.Option(metavar="LABEL", help="Add the class rest, from these events.")
+    str | None, typer.Option(metavar="LABEL", help="Add a rest class from this event.")
 ]
 Window = Annotated[
-    float | None, typer.Option(metavar="S", help="Window length.", show_default="the recipe's")
+    float | None,
+    typer.Option(metavar="S", help="Window length in seconds.", show_default="the recipe's"),
 ]
 Frequencies = Annotated[
     str | None,
@@ -35,13 +36,13 @@ Frequencies = Annotated[
 ]
 FalsePerMinute = Annotated[
     float | None,
-    typer.Option(metavar="N", help="False commands to allow at rest.", show_default="1"),
+    typer.Option(metavar="N", help="False commands a minute to allow at rest.", show_default="1"),
 ]
 FalseAlarms = Annotated[
     str | None,
     typer.Option(
         metavar="SHARE",
-        help="For errp and p300: how many of the other class's events may be detected.",
+        help="For errp and p300: the share of false alarms to allow.",
         show_default="0.05, or 5%",
     ),
 ]
@@ -49,7 +50,7 @@ Prior = Annotated[
     list[Path] | None,
     typer.Option(
         metavar="FILE...",
-        help="Start from other people's or earlier recordings, from a population, or from none.",
+        help="What to start from: other recordings, a population file, or `none`.",
         show_default="the built-in population",
     ),
 ]
@@ -72,7 +73,7 @@ def train(
     ] = "default",
     classifier: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="lda, svm or elastic-net, in the place of the recipe's."),
+        typer.Option(metavar="NAME", help="Replace the classifier: lda, svm or elastic-net."),
     ] = None,
     window: Window = None,
     frequencies: Frequencies = None,
@@ -133,7 +134,10 @@ def evaluate(
     ] = None,
     compare: Annotated[
         bool,
-        typer.Option("--compare", help="For events: add four feature sets by three classifiers."),
+        typer.Option(
+            "--compare",
+            help="For errp and p300: also try four feature sets with three classifiers.",
+        ),
     ] = False,
     window: Window = None,
     frequencies: Frequencies = None,
@@ -144,12 +148,13 @@ def evaluate(
     split: Annotated[
         str,
         typer.Option(
-            metavar="HOW", help="Hold out runs, folds, people, or folds within each person."
+            metavar="HOW",
+            help="What to hold out: runs, folds, people, or within (each person's folds).",
         ),
     ] = "auto",
-    folds: Annotated[int, typer.Option(metavar="N", help="How many chronological folds.")] = 5,
+    folds: Annotated[int, typer.Option(metavar="N", help="Number of chronological folds.")] = 5,
     against: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE...", help="A second set of recordings.")
+        list[Path] | None, typer.Option(metavar="FILE...", help="A second set to compare with.")
     ] = None,
     names: Annotated[str, typer.Option(metavar="A,B", help="What to call the two sets.")] = "A,B",
     control: Annotated[
@@ -158,12 +163,16 @@ def evaluate(
     choices: Annotated[
         bool, typer.Option("--choices", help="Also score questions, as a menu asks them.")
     ] = False,
-    jobs: Annotated[int, typer.Option(metavar="N", help="Processes; -1 is one a core.")] = 1,
+    jobs: Annotated[
+        int, typer.Option(metavar="N", help="Number of processes, or -1 for one on each core.")
+    ] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     as_json: options.Json = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the scores.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the scores as CSV.")
+    ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a report with figures.")
     ] = None,
@@ -233,7 +242,7 @@ def population(
     classes: Classes = None,
     rest: Rest = None,
     recipe: Annotated[
-        str, typer.Option(metavar="NAME_OR_FILE", help="The recipe whose bands it is for.")
+        str, typer.Option(metavar="NAME_OR_FILE", help="The recipe whose frequency bands to use.")
     ] = "default",
     credit: Annotated[str, typer.Option(metavar="TEXT", help="Where the data came from.")] = "",
 ) -> None:
@@ -258,7 +267,7 @@ def population(
 
 def recipes(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="Print this one's TOML.")
+        str | None, typer.Argument(metavar="[NAME]", help="Print this recipe as TOML.")
     ] = None,
 ) -> None:
     """List the recipes, or print one to start your own from.
@@ -290,7 +299,8 @@ def fetch(
         str | None, typer.Option(metavar="N,...", help="1 to 14.", show_default="1,4,8,12,6,10,14")
     ] = None,
     folder: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The cache.", show_default="MNE's")
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to keep the files.", show_default="MNE's"),
     ] = None,
 ) -> None:
     """Download public recordings, and print their paths.

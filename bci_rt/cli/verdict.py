@@ -1,4 +1,4 @@
-"""What `train` says of the model that it made."""
+"""The summary that `train` prints."""
 
 import shlex
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from bci_rt.training.decoder.tasks import TaskChoice, best_task
 from bci_rt.training.population.use import describe_use
 from bci_rt.training.uncalibrated import UNFITTED
 
-# With two classes these are 70%, the usual least for control, and 85%.
+# With two classes these are 70%, the usual minimum for control, and 85%.
 _USABLE_KAPPA, _GOOD_KAPPA = 0.4, 0.7
 _USABLE_AUC, _GOOD_AUC = 0.7, 0.85
 _AT_CHANCE = "At chance. Do not let this model steer anything."

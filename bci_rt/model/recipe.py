@@ -1,4 +1,4 @@
-"""Recipes: TOML that names registered steps and their settings, and can do nothing else."""
+"""Recipes: TOML files that name registered steps and their settings. They cannot run code."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -298,7 +298,7 @@ def _classifier_step(given: str) -> str:
         if (step := load_plugin("step", name)).takes == "features" and step.gives == "probabilities"
     ]
     (name,) = fold_keys({given: None})
-    # One word for two, as in `elasticnet` and `logistic`, is clear enough.
+    # Short forms such as `elasticnet` and `logistic` are accepted.
     fitting = [each for each in known if name in (each, each.replace("_", ""), each.split("_")[0])]
     if not fitting:
         raise UserError(

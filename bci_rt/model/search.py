@@ -9,7 +9,7 @@ from bci_rt.errors import UserError, listing, suggestion
 from bci_rt.settings import fold_keys
 
 _MOST_CANDIDATES = 200
-# The other top-level settings decide which windows there are, so scores could not be compared.
+# The other top-level settings change the set of windows, so their scores could not be compared.
 _TOP_LEVEL = "fit_s"
 
 

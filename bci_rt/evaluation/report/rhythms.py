@@ -26,7 +26,7 @@ _BEFORE_CUE_S = 1.0
 
 @dataclass(frozen=True)
 class Physiology:
-    """`spectra` and `erd_percent` go by class, then channel. `r2` and `r2_csp` by row, then Hz."""
+    """`spectra` and `erd_percent` are by class and channel, `r2` and `r2_csp` by row and Hz."""
 
     files: list[str]
     classes: list[str]
@@ -59,7 +59,7 @@ def r_squared(power: FloatArray, labels: IndexArray) -> FloatArray:
 def examine(
     recordings: Sequence[Recording], labels: Mapping[str, Sequence[str]], given: RecipeSettings
 ) -> Physiology:
-    """On all EEG channels. After CSP, each trial is filtered by a CSP that never saw it."""
+    """Uses all EEG channels. For `r2_csp`, each trial is filtered by a CSP that never saw it."""
     kept = {list(labels)[label]: labels[list(labels)[label]] for label in contests(list(labels))[0]}
     settings = given.model_copy(update={"channels": "all"})
     material = checked(gather(recordings, (), kept, settings))

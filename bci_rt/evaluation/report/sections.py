@@ -70,7 +70,7 @@ def _decoder_sections(results: Sequence[Result], sets: Mapping[str, Physiology])
         yield _scalp_maps(
             rhythm_figures.scalp_maps(found),
             "Spatial patterns of a CSP on all trials, nose up. Hand imagery shows as a spot "
-            "over C3 or C4; one at the forehead or the rim is eyes or muscle.",
+            "over C3 or C4. A spot at the forehead or the rim comes from the eyes or from muscle.",
         )
         yield page.figure(rhythm_figures.separability(found), "r² by channel and frequency.")
         yield page.figure(rhythm_figures.spectra(found), "Mean spectra during the task.")
@@ -84,13 +84,13 @@ def _detector_sections(results: Sequence[EventResult], sets: Mapping[str, Waves]
     yield page.figure(
         wave_figures.roc_and_reliability(results),
         "Left: a dot marks where the threshold from training landed on the held-out events. "
-        "Right: honest probabilities follow the diagonal.",
+        "Right: well-calibrated probabilities follow the diagonal.",
     )
     for name, found in sets.items():
         yield _heading(name)
         yield (
             f"<p>{escape(listing(found.files))}. The waves have passed the first recipe's causal "
-            "filter, which delays and reshapes them, so their peaks are not a textbook's.</p>"
+            "filter, which delays and reshapes them, so their peaks differ from a textbook's.</p>"
         )
         yield page.figure(
             wave_figures.averages(found), "Class averages and the difference wave, with 95% bands."
@@ -101,7 +101,7 @@ def _detector_sections(results: Sequence[EventResult], sets: Mapping[str, Waves]
         yield _scalp_maps(
             wave_figures.scalp_maps(found),
             "The difference wave where r² peaks, nose up. An error potential is fronto-central "
-            "and a P300 parietal; a difference that is largest at the forehead is the eyes.",
+            "and a P300 is parietal. A difference at the forehead comes from the eyes.",
         )
 
 

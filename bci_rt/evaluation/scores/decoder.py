@@ -59,7 +59,7 @@ def _population_used(runs: Sequence[DecodedRun]) -> str | None:
 def trial_windows(
     runs: Sequence[DecodedRun], among: Sequence[int], window_s: float
 ) -> Iterator[tuple[int, FloatArray]]:
-    """Each trial's class, as a place in `among`, and its decided windows that lie wholly inside."""
+    """Each trial's class, as an index into `among`, and the decided windows that lie inside it."""
     for run, trial in _trials(runs, among):
         first, stop = run.times.searchsorted([trial.start + window_s - run.hop_s / 2, trial.stop])
         # A trial that is too short for one window says nothing about the decoder.
@@ -107,7 +107,7 @@ def measure_accuracy(
 
 
 def wolpaw_bits(accuracy: float, n_classes: int) -> float:
-    """The information in one choice. The formula rises again below chance, where there is none."""
+    """The information in one choice. Below chance it is 0, although the formula rises again."""
     if accuracy <= 1 / n_classes:
         return 0.0
     nats = xlogy(accuracy, accuracy) + xlogy(1 - accuracy, (1 - accuracy) / (n_classes - 1))

@@ -1,4 +1,4 @@
-"""The evidence's memory and each class's threshold, set by rehearsing held-out runs."""
+"""Choosing each class's threshold and the evidence's time constant on held-out runs."""
 
 import bisect
 import logging
@@ -25,7 +25,7 @@ _FEW_HITS = 0.25
 _MAJORITY, _AFFORDABLE = 0.55, 0.9
 _HOPS_AT_ONCE = 64
 _OTHER_MEMORIES_S = (0.25, 1.0)
-# A minute or two of rest shows where its top tenth begins, but hardly how far the peaks go.
+# A minute or two of rest is enough to estimate this quantile of the evidence, but not its peaks.
 _REST_QUANTILE = 0.9
 _OVER_CHANCE, _HIGHEST, _N_LEVELS = 0.05, 0.999, 160
 
@@ -45,7 +45,8 @@ def choose_commands(
 ) -> CommandSettings | None:
     """The lowest thresholds that keep false and wrong commands rare, or None if none can be set.
 
-    A model that has not learnt rest is often still only when it is mute. That takes `insist`.
+    Without a rest class, such thresholds often block nearly all commands. They are then set only
+    with `insist`.
     """
     rest_s = sum(each.hop_s * np.count_nonzero(each.roles == AT_REST) for each in rehearsals)
     if rest_s < _LEAST_REST_S:
@@ -63,7 +64,7 @@ def choose_commands(
         )
         return None
     if not chosen.is_safe:
-        logger.warning("no threshold keeps this model still at rest. Train it with --rest.")
+        logger.warning("no threshold prevents false commands at rest. Train with --rest.")
     elif rest_s * false_per_minute < 50:
         logger.warning(
             "only %.0f s of rest were held out, too little to be sure of the limit on false "
@@ -74,8 +75,8 @@ def choose_commands(
     if is_mute:
         advice = "Record more trials" if REST in classes else "Train with --rest"
         logger.warning(
-            "staying still at rest takes a threshold that few trials reach, so commands will be "
-            "rare. %s, or raise --false-per-minute.",
+            "a threshold that prevents false commands at rest also rejects most intended ones, so "
+            "commands will be rare. %s, or raise --false-per-minute.",
             advice,
         )
     return chosen
@@ -90,14 +91,14 @@ def _best(
         _lowest_safe(rehearsals, classes, n_false, lowest, memory_s)
         for memory_s in (None, *_OTHER_MEMORIES_S)
     )
-    # Another memory must win by more than the count of hits varies by chance.
+    # Another time constant must gain more hits than their number varies by chance.
     to_beat = _n_hits(usual) + math.sqrt(_n_hits(usual) + 1)
     better = [each for each in others if each.is_safe and _n_hits(each) > to_beat]
     bold = max(better, key=_n_hits, default=usual)
-    # Whoever can afford a margin gets one: a majority of the evidence, and a false one to spare.
+    # If it costs few hits, add a margin: most of the evidence, and one false command fewer.
     careful = _lowest_safe(rehearsals, classes, max(0.0, n_false - 1), _MAJORITY, bold.evidence_s)
     is_affordable = _n_hits(careful) >= _AFFORDABLE * _n_hits(bold) > 0
-    # A model that has not learnt rest needs it in any case.
+    # A model without a rest class always gets the margin.
     return careful if is_affordable or REST not in classes else bold
 
 
@@ -112,7 +113,7 @@ def _lowest_safe(
     lowest: float,
     evidence_s: float | None,
 ) -> CommandSettings:
-    """All thresholds rise together, each from where its own class's evidence lies at rest."""
+    """Raise all thresholds together, each starting from its class's evidence at rest."""
     settings = EngineSettings().with_evidence(evidence_s)
     replays = [Replay(each, settings) for each in rehearsals]
     at_rest = np.vstack([each.levels[each.rehearsal.roles == AT_REST] for each in replays])
@@ -131,8 +132,8 @@ def _lowest_safe(
         return CommandSettings(thresholds, evidence_s, is_safe, tally)
 
     levels = np.linspace(logit(lowest), logit(_HIGHEST) - offsets.min(), _N_LEVELS).tolist()
-    # A threshold that only just clears a peak of the rehearsals lets one peak more of new signal
-    # through. So it goes halfway to the one that allows a false command fewer.
+    # A threshold that only just clears a peak of the rehearsals would let one more peak through in
+    # new signal. So it is set halfway to the threshold that allows one false command fewer.
     first, second = (
         bisect.bisect_left(levels, True, key=lambda level: rehearsed(level, n).is_safe)
         for n in (n_false, max(0.0, n_false - 1))
@@ -157,7 +158,7 @@ class Replay:
     def commands(
         self, classes: Sequence[str], thresholds: Mapping[str, float]
     ) -> list[tuple[int, float, int]]:
-        """Each as its hop, its time and its class."""
+        """The hop, time and class of each command."""
         needed = np.array([thresholds.get(name, math.inf) for name in classes])
         # Using evidence up only lowers it, so no other hop can give a command.
         hops = np.flatnonzero(self._is_decided & (self.levels >= needed).any(axis=1))

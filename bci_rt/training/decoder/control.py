@@ -1,4 +1,4 @@
-"""What commands would feel like: hits, wrong commands, and false ones at rest."""
+"""Counting commands: hits, wrong commands, and false commands at rest."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,17 +12,17 @@ from bci_rt.training.trials import IGNORED, Trial
 AT_REST, UNSCORED = -1, -2
 # Evidence lags the signal, so a command may come this long after the task has ended.
 _GRACE_S = 0.5
-# Where nothing marks the rest, the task may have gone on for longer than is trained on.
+# If no event marks the start of rest, the task may have gone on after the end of the trial.
 _OVERRUN_S = 1.0
 
 
 def hop_roles(
     times: FloatArray, trials: Sequence[Trial], classes: Sequence[str], window_s: float
 ) -> IndexArray:
-    """For each time in one run, the place in `trials` of the task that it answers, or a constant.
+    """For each time in one run, the index of its task in `trials`, or `AT_REST` or `UNSCORED`.
 
-    Rest is the rest trials or, without that class, every pause. A window that still holds some of
-    a task is neither.
+    The rest trials count as rest. Without that class, every pause does. A window that still holds
+    the end of a task is not scored.
     """
     has_rest = REST in classes and any(trial.label == classes.index(REST) for trial in trials)
     roles = np.full(len(times), UNSCORED if has_rest else AT_REST)

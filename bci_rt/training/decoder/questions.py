@@ -1,4 +1,4 @@
-"""Questions made of a run's own periods, by which choices are scored.
+"""Questions made from the recorded periods of a run, for scoring choices.
 
 The periods stay in their order. Imagery counts as an offer of the wanted option, and rest as an
 offer of the other. A resting person is offered both in turn, in the rest periods alone.
@@ -28,7 +28,7 @@ class Script:
 
 @dataclass(frozen=True)
 class Answered:
-    """`n_offers` were made until the answer, whether or not they could be weighed."""
+    """`n_offers` counts all offers up to the answer, including any that could not be weighed."""
 
     script: Script
     option: str | None
@@ -57,7 +57,7 @@ def tally(answered: Iterable[Answered]) -> ChoiceScores:
 
 
 def _stretches(places: Sequence[int]) -> Iterator[Sequence[int]]:
-    """Of `MOST_OFFERS` places, or one of all the places if they are fewer."""
+    """Every stretch of `MOST_OFFERS` places, or a single one if there are fewer places."""
     if len(places) > 1:
         for first in range(max(1, len(places) - MOST_OFFERS + 1)):
             yield places[first : first + MOST_OFFERS]

@@ -1,4 +1,4 @@
-"""What choices need to know of a person, from trials that the predicting model never saw."""
+"""The statistics of a person's held-out trials that choices use to weigh an offer."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -56,7 +56,7 @@ def measure_responses(
 
 
 def fit_spread(trials: Sequence[Scored], n_states: int) -> Spread | None:
-    """Each fold's run has a bias of its own, which is no noise: a question cancels it."""
+    """The bias of each fold and run is not counted as noise, because a question cancels it."""
     states = np.array([each.state for each in trials], dtype=np.int64)
     groups = {key: n for n, key in enumerate({(e.run, e.fold): None for e in trials})}
     degrees = len(trials) - len(groups) - (n_states - 1)
@@ -74,7 +74,7 @@ def fit_spread(trials: Sequence[Scored], n_states: int) -> Spread | None:
     trust = len(trials) / (len(trials) + _ORDINARY_TRIALS)
     means = trust * fitted[:n_states] + (1 - trust) * ordinary
     if n_states == 2:
-        # A model that got its held-out trials backwards is at chance. Imagery never speaks against.
+        # A model that got its trials backwards is at chance, so imagery must still count as a yes.
         means[1] = max(means[1, 0], means[0, 0] + (1 - trust) * np.ptp(ordinary) / 2)
     return Spread.of(means + (scores - in_state @ means).mean(axis=0), covariance)
 
@@ -98,7 +98,7 @@ def _trials(
 
 
 def _rehearse(trials: Sequence[Scored]) -> Iterator[Answered]:
-    """Each question is weighed by what the trials outside it show."""
+    """Each question is weighed with statistics from the trials that are not part of it."""
     for _, of_run in groupby(trials, key=lambda each: each.run):
         periods = list(of_run)
         for script in scripts_for([each.state == TASK for each in periods]):

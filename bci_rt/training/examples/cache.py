@@ -11,7 +11,7 @@ _MOST_KEPT = 4
 
 
 class ChainCache(Generic[Value]):
-    """Chains are told apart by their content. The one that was used longest ago is dropped."""
+    """A small least-recently-used cache, keyed by the content of a chain."""
 
     def __init__(self) -> None:
         self._kept: dict[bytes, Value] = {}

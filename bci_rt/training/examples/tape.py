@@ -20,7 +20,7 @@ _DECOMPOSITIONS_KEPT = 2
 
 
 class _Recorder:
-    """Stands in for a pipeline behind the feed, and for a detector in front of it."""
+    """Records what a feed delivers, by acting as both its pipeline and its detector."""
 
     def __init__(self, window_samples: int) -> None:
         self.stretches: list[list[FloatArray]] = [[]]
@@ -50,7 +50,7 @@ class _Recorder:
 
 
 class Tape:
-    """By hop: its `times`, whether its window `is_full` and clean, and if not the `refusals`."""
+    """For each hop: its time, whether its window `is_full` and clean, and why if it was refused."""
 
     def __init__(
         self,
@@ -82,9 +82,9 @@ class Tape:
         return steps
 
     def play(self, pipeline: Pipeline | Committee, hops: IndexArray) -> Iterator[FloatArray]:
-        """The pipeline's output at these hops, which rise and are full.
+        """The pipeline's output at these hops, which must be in order and have full windows.
 
-        One that tracks must be new. It is also given the hops that it would learn from live.
+        A pipeline with a tracker must be new. It also sees the hops that it would learn from live.
         """
         current, position, wanted = -1, 0, set(hops.tolist())
         pipeline.share(self._memo)

@@ -22,9 +22,9 @@ from bci_rt.training.population.summary import Population
 _LOOKED_AT_S = 120.0
 _WINDOW_S = 2.0
 # RMS log ratios. Members' own runs were within 0.71 of their summary. Leaving out a stranger who
-# only looks alike costs next to nothing, so all doubt goes that way.
+# only looks alike costs almost nothing, so the limit is generous.
 _FARTHEST = 0.8
-# A small cap tells people apart less well, and then the runners-up go too.
+# A small cap tells people apart less well, so the next nearest are left out too.
 _NEARLY_AS_NEAR, _MOST_ALIKE = 0.1, 3
 
 

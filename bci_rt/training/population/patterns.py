@@ -64,7 +64,7 @@ def expected_patterns(
         )
     shares = _class_shares(population, classes)
     views = [_logarithms(population, sites)]
-    # What is lopsided in a few other people says nothing about the next one.
+    # Mirror the heads, since an asymmetry in a few other people says nothing about the next person.
     across = [opposite(each) or "" for each in sites]
     if (order := _mirrored_classes(population)) and set(across) <= set(population.channels):
         views.append(_logarithms(population, across)[order])
@@ -121,7 +121,7 @@ def _class_shares(population: Population, classes: Sequence[str]) -> FloatArray:
 
 
 def _mirrored_classes(population: Population) -> list[int]:
-    """What each class becomes in a mirror, or nothing if there is one that this is not known of."""
+    """What each class becomes in a mirror, or an empty list if that is unknown for any class."""
     known = [_key(each) for each in population.classes]
     if set(known) - {REST, "feet", "tongue", "hands", "fists"} not in (set(), {LEFT, RIGHT}):
         return []

@@ -1,4 +1,4 @@
-"""What a user's `prior` means, and a population's part in one person's model."""
+"""Reading the `prior` option, and adding a population to one person's material."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
