@@ -1,8 +1,8 @@
 """Causal IIR filters as cascades of biquads."""
 
 import numpy as np
-from scipy import signal
 
+from bci_rt.dsp.design import butterworth_bandpass, notch
 from bci_rt.dsp.kernel import kernel
 from bci_rt.dsp.stage import Shape, checked, output_bands
 from bci_rt.errors import UserError
@@ -17,7 +17,7 @@ def bandpass_sections(band_hz: tuple[float, float], order: int, rate_hz: float) 
             f"the band {low:g}-{high:g} Hz does not fit a signal sampled at {rate_hz:g} Hz. "
             f"A band must rise, and lie between 0 and {rate_hz / 2:g} Hz."
         )
-    return np.asarray(signal.butter(order, band_hz, "bandpass", fs=rate_hz, output="sos"))
+    return butterworth_bandpass(band_hz, order, rate_hz)
 
 
 def notch_sections(frequency_hz: float, quality: float, rate_hz: float) -> FloatArray:
@@ -27,42 +27,43 @@ def notch_sections(frequency_hz: float, quality: float, rate_hz: float) -> Float
             f"a notch at {frequency_hz:g} Hz does not fit a signal sampled at {rate_hz:g} Hz. "
             f"It must lie below {rate_hz / 2:g} Hz."
         )
-    return np.concatenate(signal.iirnotch(frequency_hz, quality, fs=rate_hz))[np.newaxis]
+    return notch(frequency_hz, quality, rate_hz)
 
 
-@kernel("void(f8[:, ::1], f8[:, :, ::1], f8[:, ::1])")
+@kernel("void(f8[:, ::1], f8[:, :, ::1], f8[:, ::1])", allocates=False)
 def run_biquads(sections: FloatArray, state: FloatArray, samples: FloatArray) -> None:
     """Filter `(n_samples, n_channels)` in place, in direct form II transposed as scipy does.
 
     `sections` is `(n_sections, 6)` and `state` is `(n_sections, 2, n_channels)`.
     """
     n_samples, n_channels = samples.shape
-    for s in range(len(sections)):
+    for s in range(sections.shape[0]):
         b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
         a1, a2 = sections[s, 4], sections[s, 5]
-        first, second = state[s, 0], state[s, 1]
         for t in range(n_samples):
-            row = samples[t]
             for c in range(n_channels):
-                x = row[c]
-                y = b0 * x + first[c]
-                first[c] = b1 * x - a1 * y + second[c]
-                second[c] = b2 * x - a2 * y
-                row[c] = y
+                x = samples[t, c]
+                y = b0 * x + state[s, 0, c]
+                state[s, 0, c] = b1 * x - a1 * y + state[s, 1, c]
+                state[s, 1, c] = b2 * x - a2 * y
+                samples[t, c] = y
 
 
-@kernel("f8[:, :, ::1](f8[:, :, ::1], f8[::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1])")
+@kernel(
+    "void(f8[:, :, ::1], f8[::1], f8[:, :, :, ::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1])",
+    allocates=False,
+)
 def _filter_bank(
     sections: FloatArray,
     dc_gains: FloatArray,
     state: FloatArray,
     offsets: FloatArray,
     samples: FloatArray,
-) -> FloatArray:
+    filtered: FloatArray,
+) -> None:
     n_inputs, n_samples, n_channels = samples.shape
-    filtered = np.empty((len(state), n_samples, n_channels))
-    for band in range(len(state)):
-        source, design = band % n_inputs, band % len(sections)
+    for band in range(state.shape[0]):
+        source, design = band % n_inputs, band % sections.shape[0]
         for t in range(n_samples):
             for c in range(n_channels):
                 filtered[band, t, c] = samples[source, t, c] - offsets[source, c]
@@ -71,7 +72,6 @@ def _filter_bank(
             for t in range(n_samples):
                 for c in range(n_channels):
                     filtered[band, t, c] += dc_gains[design] * offsets[source, c]
-    return filtered
 
 
 class FilterBank:
@@ -102,4 +102,6 @@ class FilterBank:
             self._offsets[:] = samples[:, 0]
             self._state[:] = 0.0
             self._settled = True
-        return _filter_bank(self._sections, self._dc_gains, self._state, self._offsets, samples)
+        filtered = np.empty((self.shape[0], *samples.shape[1:]))
+        _filter_bank(self._sections, self._dc_gains, self._state, self._offsets, samples, filtered)
+        return filtered

@@ -1,7 +1,7 @@
 """Constant-velocity Kalman filters, many at a time."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bci_rt.dsp.kernel import kernel
 from bci_rt.stream.types import FloatArray, IndexArray
@@ -10,7 +10,7 @@ _ENVELOPE_S = 0.5
 _LEAST_VARIANCE = 1e-4
 
 
-@kernel("void(f8[:, ::1], f8, f8[::1], f8[::1], f8[::1])")
+@kernel("void(f8[:, ::1], f8, f8[::1], f8[::1], f8[::1])", allocates=False)
 def _update(
     state: FloatArray, step: float, q: FloatArray, r: FloatArray, observed: FloatArray
 ) -> None:
@@ -71,7 +71,8 @@ def estimate_noise(
     The tracker's time constant is held within the given bounds.
     """
     lag = max(3, round(_ENVELOPE_S / step_s))
-    envelope = uniform_filter1d(observed, lag, axis=0)
+    ends = [(lag // 2, (lag - 1) // 2)] + [(0, 0)] * (observed.ndim - 1)
+    envelope = sliding_window_view(np.pad(observed, ends, "symmetric"), lag, axis=0).mean(axis=-1)
     scatter = np.maximum(np.var(observed - envelope, axis=0), _LEAST_VARIANCE)
     # White acceleration of density q bends a path over a lag L with variance 2 q L³ / 3.
     bends = envelope[2 * lag :] - 2 * envelope[lag:-lag] + envelope[: -2 * lag]

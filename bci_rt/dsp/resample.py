@@ -4,8 +4,8 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from scipy import signal
 
+from bci_rt.dsp.design import kaiser_lowpass
 from bci_rt.dsp.kernel import kernel
 from bci_rt.errors import UserError
 from bci_rt.stream.types import FloatArray, StreamSpec
@@ -26,28 +26,24 @@ def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
 def lowpass_phases(up: int, down: int) -> FloatArray:
     """The anti-aliasing filter, as `(up, n_taps)`: row p makes the outputs of phase p."""
     factor = max(up, down)
-    taps = signal.firwin(
-        2 * DELAY_SAMPLES * factor + 1, 1 / factor, window=("kaiser", _KAISER_BETA)
-    )
+    taps = kaiser_lowpass(2 * DELAY_SAMPLES * factor + 1, 1 / factor, _KAISER_BETA)
     phases = np.pad(taps, (0, -len(taps) % up)).reshape(-1, up).T
     # Phases whose gains differed by 0.1% would turn a 300,000 µV offset into a 300 µV tone.
     return np.ascontiguousarray(phases / phases.sum(axis=1, keepdims=True), dtype=np.float64)
 
 
-@kernel("f8[:, ::1](f8[:, ::1], i8, i8, i8, f8[:, ::1])")
+@kernel("void(f8[:, ::1], i8, i8, f8[:, ::1], f8[:, ::1])", allocates=False)
 def _polyphase(
-    phases: FloatArray, down: int, position: int, n_outputs: int, padded: FloatArray
-) -> FloatArray:
+    phases: FloatArray, down: int, position: int, padded: FloatArray, sums: FloatArray
+) -> None:
     up, n_taps = phases.shape
-    resampled = np.zeros((n_outputs, padded.shape[1]))
+    n_outputs, n_channels = sums.shape
     for m in range(n_outputs):
         newest, phase = divmod(position + m * down, up)
-        output = resampled[m]
         for tap in range(n_taps):
-            weight, row = phases[phase, tap], padded[newest + n_taps - 1 - tap]
-            for c in range(len(output)):
-                output[c] += weight * row[c]
-    return resampled
+            weight, t = phases[phase, tap], newest + n_taps - 1 - tap
+            for c in range(n_channels):
+                sums[m, c] += weight * padded[t, c]
 
 
 class Resampler:
@@ -87,8 +83,9 @@ class Resampler:
         n_done = self.n_outputs(self._n_inputs)
         position = n_done * self._down - self._n_inputs * self._up
         self._n_inputs += len(samples)
-        n_new = self.n_outputs(self._n_inputs) - n_done
-        return _polyphase(self._phases, self._down, position, n_new, padded)
+        resampled = np.zeros((self.n_outputs(self._n_inputs) - n_done, samples.shape[1]))
+        _polyphase(self._phases, self._down, position, padded, resampled)
+        return resampled
 
 
 def resampler_for(stream: StreamSpec, rate_hz: float) -> Resampler | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy.io import whosmat
+import scipy
 
 from bci_rt.errors import UserError
 from bci_rt.stream.reading import ReadOptions
@@ -23,9 +23,11 @@ logger = logging.getLogger(__name__)
 def is_eeglab(path: Path, head: bytes) -> bool:
     if not head.startswith(MAGIC):
         return path.suffix.lower() == ".fdt"
+    if path.suffix.lower() == ".set":
+        return True
     # The reader of arrays says what is wrong with a damaged one.
     with suppress(Exception):
-        return path.suffix.lower() == ".set" or {"nbchan", "srate"} <= {v[0] for v in whosmat(path)}
+        return {"nbchan", "srate"} <= {name for name, *_ in scipy.io.whosmat(path)}
     return False
 
 

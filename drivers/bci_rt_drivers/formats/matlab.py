@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
+import scipy
 
 from bci_rt.errors import UserError
 from bci_rt.stream.limits import check_unpacked
@@ -49,7 +49,7 @@ def read_matlab(path: Path) -> dict[str, np.ndarray]:
 
             found = read_mat(path)
         else:
-            found = loadmat(path, simplify_cells=True, appendmat=False)
+            found = scipy.io.loadmat(path, simplify_cells=True, appendmat=False)
     return dict(_flattened("", {k: v for k, v in found.items() if not k.startswith("__")}))
 
 
