@@ -18,14 +18,26 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _REORDER_ARITHMETIC = {"contract", "reassoc", "nsz"}
 
 
-def kernel(signature: str, *, is_slow: bool = False) -> Callable[[Function], Function]:
+def kernel(
+    signature: str, *, is_slow: bool = False, allocates: bool = True, is_inner: bool = False
+) -> Callable[[Function], Function]:
     """Compile a function with Numba at import, or load it from Numba's cache.
 
     The fixed signature means that no compilation can happen later, with a person waiting. Kernels
     check no bounds: the class that owns one checks the shapes. A slow one lets other threads run.
+
+    A kernel compiles much sooner if it is written as plain loops, `allocates` no array, and
+    `is_inner`, which means that only other kernels call it.
     """
     compiler = partial(
-        numba.njit, signature, error_model="numpy", fastmath=_REORDER_ARITHMETIC, nogil=is_slow
+        numba.njit,
+        signature,
+        error_model="numpy",
+        fastmath=_REORDER_ARITHMETIC,
+        nogil=is_slow,
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=is_inner,
+        _nrt=allocates,
     )
 
     def compile_kernel(function: Function) -> Function:

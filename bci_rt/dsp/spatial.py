@@ -7,20 +7,18 @@ from bci_rt.dsp.stage import Shape, checked, output_bands
 from bci_rt.stream.types import FloatArray
 
 
-@kernel("f8[:, :, ::1](f8[:, :, ::1], f8[:, :, ::1])")
-def _project(filters: FloatArray, samples: FloatArray) -> FloatArray:
+@kernel("void(f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1])", allocates=False)
+def _project(filters: FloatArray, samples: FloatArray, projected: FloatArray) -> None:
     n_inputs, n_samples, n_channels = samples.shape
     n_sets, n_components, _ = filters.shape
-    projected = np.empty((max(n_inputs, n_sets), n_samples, n_components))
-    for band in range(len(projected)):
-        weights, signal = filters[band % n_sets], samples[band % n_inputs]
+    for band in range(projected.shape[0]):
+        design, source = band % n_sets, band % n_inputs
         for t in range(n_samples):
             for k in range(n_components):
                 total = 0.0
                 for c in range(n_channels):
-                    total += weights[k, c] * signal[t, c]
+                    total += filters[design, k, c] * samples[source, t, c]
                 projected[band, t, k] = total
-    return projected
 
 
 class Projection:
@@ -36,4 +34,6 @@ class Projection:
 
     def process(self, samples: FloatArray) -> FloatArray:
         """Project `(n_bands or 1, n_samples, n_channels)`."""
-        return _project(self._filters, samples)
+        projected = np.empty((self.shape[0], samples.shape[1], self.shape[1]))
+        _project(self._filters, samples, projected)
+        return projected

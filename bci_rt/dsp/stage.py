@@ -14,7 +14,8 @@ class Stage(Protocol):
 
     A window stage is given `(n_bands, n_samples, n_channels)`, oldest sample first, or the output
     of the window stage before it. Unless it is a `Tracker`, it keeps nothing from one window to the
-    next.
+    next. A stage that takes milliseconds should have the class attribute `is_slow = True`, so that
+    a server runs its model beside the live loop.
     """
 
     shape: Shape
@@ -30,6 +31,17 @@ class SignalStage(Stage, Protocol):
 
     def reset(self) -> None:
         """Forget the past: the next samples do not continue the last ones."""
+
+
+@runtime_checkable
+class Sliding(Stage, Protocol):
+    """A first window stage that saves work where a window overlaps earlier ones."""
+
+    def slide(self, window: FloatArray, first: int, /) -> FloatArray:
+        """As `process`. `first` is the number of the window's first sample in its stream."""
+
+    def forget(self) -> None:
+        """The next windows are of another stream, whose samples are numbered afresh."""
 
 
 @runtime_checkable

@@ -34,7 +34,11 @@ class Trailing(ABC):
     Each hop it transforms the newest window. The samples at that window's edge are its least sure,
     so they only fade out while the next window's fade in. That costs `delay_samples`. `identity`
     must differ between stages that would transform a window differently.
+
+    A transform is first needed by the sample after its window, so it waits for that or `prepare`.
     """
+
+    is_slow = True
 
     def __init__(self, input_shape: Shape, lengths: FloatArray, identity: object) -> None:
         n_bands, self._n_channels = input_shape
@@ -62,17 +66,20 @@ class Trailing(ABC):
         self._ready: FloatArray | None = None
         self._n_given = 0
 
+    def prepare(self) -> None:
+        if self._ready is not None and self._n_given == self._hop:
+            self._ready, self._n_given = self._next(self._ready[:, self._hop :]), 0
+
     def process(self, samples: FloatArray) -> FloatArray:
         rest, parts = samples[0], [self.at_rest(np.zeros(self._n_channels))[:, np.newaxis][:, :0]]
         while len(rest):
+            self.prepare()
             if self._ready is None:
                 self._ready = np.repeat(self.at_rest(rest[0])[:, None], self.delay_samples, axis=1)
             taken, rest = np.split(rest, [self._hop - self._n_given])
             self._window = np.concatenate((self._window, taken))[-self._length :]
             parts.append(self._ready[:, self._n_given : self._n_given + len(taken)])
-            self._n_given = (self._n_given + len(taken)) % self._hop
-            if not self._n_given:
-                self._ready = self._next(self._ready[:, self._hop :])
+            self._n_given += len(taken)
         return np.ascontiguousarray(np.concatenate(parts, axis=1))
 
     def _next(self, fading: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from bci_rt.dsp.stage import Shape
 from bci_rt.stream.types import FloatArray
 
 
-@kernel("i8(f8[:, :, ::1], i8, f8[:, :, ::1])")
+@kernel("i8(f8[:, :, ::1], i8, f8[:, :, ::1])", allocates=False)
 def _write_twice(store: FloatArray, position: int, samples: FloatArray) -> int:
     n_bands, n_samples, n_channels = samples.shape
     length = store.shape[1] // 2

@@ -3,6 +3,7 @@
 Every test is made sample by sample, so its findings do not depend on the size of the blocks.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,28 +35,23 @@ _OFFSET, _HELD_VALUE, _LOW_RAIL, _HIGH_RAIL, _CEILING = range(5)
 _HELD_FOR, _FAULT_AT, _FAULT, _WATCHED = range(4)
 
 
-@kernel("void(i8[:, ::1], i1[:, ::1], i8, i8, i8, i8)")
-def _record(
-    counts: IndexArray, trace: NDArray[np.int8], t: int, c: int, n_before: int, fault: int
-) -> None:
-    if len(trace):
-        trace[t, c] = max(trace[t, c], fault)
-    number = n_before + t + 1
-    if number > counts[_FAULT_AT, c] or (
-        number == counts[_FAULT_AT, c] and fault > counts[_FAULT, c]
-    ):
-        counts[_FAULT_AT, c], counts[_FAULT, c] = number, fault
+@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])", allocates=False, is_inner=True)
+def _centre(samples: FloatArray, levels: FloatArray, centred: FloatArray) -> None:
+    """Take off each channel's first number. What is not a number becomes 0."""
+    n_samples, n_channels = samples.shape
+    for t in range(n_samples):
+        for c in range(n_channels):
+            is_number = abs(samples[t, c]) < _LARGEST_NUMBER_UV
+            if is_number and math.isnan(levels[_OFFSET, c]):
+                levels[_OFFSET, c] = samples[t, c]
+            centred[t, c] = samples[t, c] - levels[_OFFSET, c] if is_number else 0.0
 
 
-@kernel("i8(f8[:, ::1], i8[:, ::1], i8, i8, i8)")
-def _held_fault(levels: FloatArray, counts: IndexArray, c: int, n_flat: int, n_railed: int) -> int:
-    value, held_for = levels[_HELD_VALUE, c], counts[_HELD_FOR, c]
-    if held_for >= n_railed and not levels[_LOW_RAIL, c] < value < levels[_HIGH_RAIL, c]:
-        return _RAILED
-    return _FLAT if held_for >= n_flat else 0
-
-
-@kernel("i8(f8[:, ::1], i8, f8[:, ::1], f8[:, :, ::1], f8[:, ::1], i8[:, ::1], i8, i8, i1[:, ::1])")
+@kernel(
+    "i8(f8[:, ::1], i8, f8[:, ::1], f8[:, :, ::1], f8[:, ::1], i8[:, ::1], i8, i8, f8[:, ::1], "
+    "i1[:, ::1])",
+    allocates=False,
+)
 def _inspect(
     samples: FloatArray,
     n_before: int,
@@ -65,33 +61,35 @@ def _inspect(
     counts: IndexArray,
     n_flat: int,
     n_railed: int,
+    centred: FloatArray,
     trace: NDArray[np.int8],
 ) -> int:
     n_samples, n_channels = samples.shape
-    centred = np.empty((n_samples, n_channels))
-    for t in range(n_samples):
-        for c in range(n_channels):
-            value = samples[t, c]
-            if not abs(value) < _LARGEST_NUMBER_UV:
-                centred[t, c] = 0.0
-                _record(counts, trace, t, c, n_before, _NAN)
-                continue
-            if np.isnan(levels[_OFFSET, c]):
-                levels[_OFFSET, c] = value
-            centred[t, c] = value - levels[_OFFSET, c]
-            if abs(value - levels[_HELD_VALUE, c]) < _STILL_UV:
-                counts[_HELD_FOR, c] += 1
-                fault = _held_fault(levels, counts, c, n_flat, n_railed)
-                if fault:
-                    _record(counts, trace, t, c, n_before, fault)
-            else:
-                levels[_HELD_VALUE, c], counts[_HELD_FOR, c] = value, 1
+    _centre(samples, levels, centred)
     run_biquads(sections, state, centred)
-    for t in range(n_samples):
-        for c in range(n_channels):
-            if abs(centred[t, c]) > levels[_CEILING, c]:
-                _record(counts, trace, t, c, n_before, _ARTEFACT)
-    return int((counts[_FAULT_AT] * counts[_WATCHED]).max())
+    newest = 0
+    for c in range(n_channels):
+        held, held_for = levels[_HELD_VALUE, c], counts[_HELD_FOR, c]
+        for t in range(n_samples):
+            value = samples[t, c]
+            fault = _ARTEFACT if abs(centred[t, c]) > levels[_CEILING, c] else 0
+            if not abs(value) < _LARGEST_NUMBER_UV:
+                fault = _NAN
+            elif abs(value - held) < _STILL_UV:
+                held_for += 1
+                fault = _FLAT if held_for >= n_flat else fault
+                if held_for >= n_railed and not levels[_LOW_RAIL, c] < held < levels[_HIGH_RAIL, c]:
+                    fault = _RAILED
+            else:
+                held, held_for = value, 1
+            if fault:
+                counts[_FAULT_AT, c], counts[_FAULT, c] = n_before + t + 1, fault
+                if trace.shape[0]:
+                    trace[t, c] = fault
+        levels[_HELD_VALUE, c], counts[_HELD_FOR, c] = held, held_for
+        if counts[_WATCHED, c] and counts[_FAULT_AT, c] > newest:
+            newest = counts[_FAULT_AT, c]
+    return newest
 
 
 class QualityGate:
@@ -134,6 +132,7 @@ class QualityGate:
             self._counts,
             self._n_flat,
             self._n_railed,
+            np.empty(samples.shape),
             self.trace,
         )
         self._n_seen += len(samples)

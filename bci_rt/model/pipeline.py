@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bci_rt.dsp.stage import Shape, SignalStage, Stage, Tracker
+from bci_rt.dsp.stage import Shape, SignalStage, Sliding, Stage, Tracker
 from bci_rt.dsp.trailing import Memo, Trailing
 from bci_rt.dsp.window import SlidingWindow
 from bci_rt.model.model import BRANCH, JOIN, Chain
@@ -35,6 +35,8 @@ class Pipeline:
         self._window = SlidingWindow(shape, window_samples)
         self.window_stages, self.shape = _window_stages(operations[n_signal:], self._window.shape)
         self.tracker = next((e for e in self.window_stages if isinstance(e, Tracker)), None)
+        self._sliding = next((e for e in self.window_stages[:1] if isinstance(e, Sliding)), None)
+        self._newest: FloatArray | None = None
         self._n_samples, self._last_step = 0, -1
 
     def share(self, memo: Memo) -> None:
@@ -47,6 +49,9 @@ class Pipeline:
         for stage in self.signal_stages:
             stage.reset()
         self._window.reset()
+        if self._sliding is not None:
+            self._sliding.forget()
+        self._newest = None
         self._n_samples, self._last_step = 0, -1
 
     def advance(self, samples: FloatArray) -> FloatArray | None:
@@ -54,18 +59,36 @@ class Pipeline:
         for stage in self.signal_stages:
             values = stage.process(values)
         self._n_samples += len(samples)
-        return self._window.advance(values)
+        self._newest = self._window.advance(values)
+        return self._newest
+
+    def prepare(self) -> None:
+        """Do now the slow work that the next samples would otherwise have to wait for."""
+        _prepare(self.signal_stages)
 
     def evaluate(self, window: FloatArray) -> FloatArray:
-        """The last stage's output for a window that `advance` gave."""
-        for stage in self.window_stages:
+        """The last stage's output for a window that `advance` gave. A tracker learns from it."""
+        output = self.classify(window)
+        self.learn()
+        return output
+
+    def classify(self, window: FloatArray) -> FloatArray:
+        """The first half of `evaluate`, for a caller who has something urgent to do in between."""
+        stages = self.window_stages
+        if self._sliding is not None and window is self._newest:
+            first = self._n_samples - self._window.shape[1]
+            window, stages = self._sliding.slide(window, first), stages[1:]
+        for stage in stages:
             window = stage.process(window)
+        self._output = window
+        return window
+
+    def learn(self) -> None:
         if tracker := self.tracker:
             step = self._n_samples // tracker.step_samples
             if step > self._last_step:
                 self._last_step = step
-                tracker.learn(window)
-        return window
+                tracker.learn(self._output)
 
 
 class Committee:
@@ -93,11 +116,24 @@ class Committee:
         self._windows = [window for window in windows if window is not None]
         return self._windows[0] if self._windows else None
 
+    def prepare(self) -> None:
+        for member in self._members:
+            member.prepare()
+
     def evaluate(self, window: FloatArray) -> FloatArray:
+        output = self.classify(window)
+        self.learn()
+        return output
+
+    def classify(self, window: FloatArray) -> FloatArray:
         """For the newest windows; the one that is passed only stands for them."""
         pairs = zip(self._members, self._windows, strict=True)
-        values = np.array([member.evaluate(own) for member, own in pairs])
+        values = np.array([member.classify(own) for member, own in pairs])
         return _through(self._stages, values)
+
+    def learn(self) -> None:
+        for member in self._members:
+            member.learn()
 
 
 class EpochPipeline:
@@ -122,6 +158,9 @@ class EpochPipeline:
             shape = (len(built), *branch_shape)
         self._after, self.shape = _window_stages(after, shape)
 
+    def prepare(self) -> None:
+        _prepare(self.signal_stages)
+
     def evaluate(self, values: FloatArray, n_done: int = 0) -> FloatArray:
         """The output for an epoch, or for what the first `n_done` window stages made of it."""
         values = _through(self._before[n_done:], values)
@@ -133,6 +172,18 @@ class EpochPipeline:
 def build_pipeline(operations: Chain, n_channels: int, window_samples: int) -> Pipeline | Committee:
     kind = Committee if operations and operations[0].stage == BRANCH else Pipeline
     return kind(operations, n_channels, window_samples)
+
+
+def is_slow(operations: Chain) -> bool:
+    """Whether a stage says that it takes too long for a server's live loop."""
+    names = {operation.stage for operation in operations} - {BRANCH, JOIN}
+    return any(getattr(load_plugin("stage", name), "is_slow", False) for name in names)
+
+
+def _prepare(stages: list[SignalStage]) -> None:
+    for stage in stages:
+        if isinstance(stage, Trailing):
+            stage.prepare()
 
 
 def _forked(operations: Chain) -> tuple[Chain, list[Chain], Chain]:

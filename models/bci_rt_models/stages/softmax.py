@@ -11,18 +11,22 @@ from bci_rt.stream.types import FloatArray
 _LEAST = 1e-300
 
 
-@kernel("f8[::1](f8[:, ::1], f8[::1], f8[::1])")
-def _softmax(weights: FloatArray, bias: FloatArray, features: FloatArray) -> FloatArray:
-    scores = bias.copy()
-    for k in range(len(scores)):
+@kernel("void(f8[:, ::1], f8[::1], f8[::1], f8[::1])", allocates=False)
+def _softmax(weights: FloatArray, bias: FloatArray, features: FloatArray, out: FloatArray) -> None:
+    n_classes, n_features = weights.shape
+    best, all_odds = -math.inf, 0.0
+    for k in range(n_classes):
         total = 0.0
-        for j in range(len(features)):
+        for j in range(n_features):
             total += weights[k, j] * features[j]
         # An infinite feature must come out as NaN, not as certainty.
-        scores[k] += total if np.isfinite(total) else np.nan
-    odds: FloatArray = np.exp(scores - scores.max())
-    odds /= odds.sum()
-    return odds
+        out[k] = bias[k] + total if math.isfinite(total) else math.nan
+        best = out[k] if out[k] > best else best
+    for k in range(n_classes):
+        out[k] = math.exp(out[k] - best)
+        all_odds += out[k]
+    for k in range(n_classes):
+        out[k] /= all_odds
 
 
 class Softmax:
@@ -35,15 +39,16 @@ class Softmax:
         self.shape: Shape = (len(weights),)
 
     def process(self, features: FloatArray) -> FloatArray:
-        return _softmax(self._weights, self._bias, features)
+        _softmax(self._weights, self._bias, features, probabilities := np.empty(self.shape))
+        return probabilities
 
 
-@kernel("f8[::1](f8[::1], f8, f8[:, ::1])")
-def _summed_log_odds(weights: FloatArray, bias: float, pairs: FloatArray) -> FloatArray:
+@kernel("UniTuple(f8, 2)(f8[::1], f8, f8[:, ::1])", allocates=False)
+def _summed_log_odds(weights: FloatArray, bias: float, pairs: FloatArray) -> tuple[float, float]:
     total = bias
     for k in range(len(weights)):
         total += weights[k] * (math.log(pairs[k, 0] + _LEAST) - math.log(pairs[k, 1] + _LEAST))
-    return np.array([1.0 / (1.0 + math.exp(-total)), 1.0 / (1.0 + math.exp(total))])
+    return 1.0 / (1.0 + math.exp(-total)), 1.0 / (1.0 + math.exp(total))
 
 
 class LogOdds:
@@ -57,4 +62,4 @@ class LogOdds:
         self.shape: Shape = (2,)
 
     def process(self, pairs: FloatArray) -> FloatArray:
-        return _summed_log_odds(self._weights, self._bias, pairs.reshape(-1, 2))
+        return np.array(_summed_log_odds(self._weights, self._bias, pairs.reshape(-1, 2)))

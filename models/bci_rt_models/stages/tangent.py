@@ -4,28 +4,67 @@ import math
 
 import numpy as np
 
-from bci_rt.dsp.eigen import eigh_rows
 from bci_rt.dsp.kernel import kernel
+from bci_rt.dsp.lanes import padded_zeros
+from bci_rt.dsp.logarithm import MOST_SHIFTS, tridiagonal_logarithm
+from bci_rt.dsp.products import cross_product
 from bci_rt.dsp.stage import Shape, checked
+from bci_rt.dsp.tridiagonal import N_DIAGONALS, tridiagonalise
 from bci_rt.stream.types import FloatArray
 
 _ROOT_TWO = math.sqrt(2.0)
 
 
-@kernel("f8[::1](f8[:, :, ::1], f8[:, :, ::1])")
-def tangent_vectors(whiteners: FloatArray, covariances: FloatArray) -> FloatArray:
+@kernel(
+    "void(f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1], f8[::1])",
+    allocates=False,
+)
+def _tangent_vectors(
+    whiteners: FloatArray,
+    covariances: FloatArray,
+    squares: FloatArray,
+    diagonals: FloatArray,
+    shifted: FloatArray,
+    features: FloatArray,
+) -> None:
     n_bands, n, _ = covariances.shape
-    features = np.empty(n_bands * n * (n + 1) // 2)
+    matrix, half_done, basis = squares[0], squares[1], squares[2]
     place = 0
     for band in range(n_bands):
-        values, vectors = eigh_rows(whiteners[band] @ covariances[band] @ whiteners[band])
-        logarithm = vectors.T @ (np.log(values).reshape(n, 1) * vectors)
+        whitener = whiteners[band]
+        cross_product(covariances[band], whitener, half_done, False)
+        cross_product(whitener, half_done, matrix, True)
         for i in range(n):
-            features[place] = logarithm[i, i]
+            for j in range(i):
+                matrix[i, j] = matrix[j, i]
+        tridiagonalise(matrix, diagonals, basis)
+        tridiagonal_logarithm(diagonals, shifted[0], shifted[1], matrix)
+        cross_product(matrix, basis, half_done, False)
+        cross_product(basis, half_done, matrix, True)
+        for i in range(n):
+            features[place] = matrix[i, i]
             for j in range(1, n - i):
-                features[place + j] = _ROOT_TWO * logarithm[i, i + j]
+                features[place + j] = _ROOT_TWO * matrix[i, i + j]
             place += n - i
-    return features
+
+
+class TangentSpace:
+    """Maps covariances of this shape at any reference. It keeps the room that this takes."""
+
+    def __init__(self, input_shape: Shape) -> None:
+        n_bands, n_rows, n = input_shape
+        if n_rows != n:
+            raise ValueError("the tangent map needs covariances")
+        self.shape: Shape = (n_bands * n * (n + 1) // 2,)
+        self._squares, self._diagonals = padded_zeros(3, n, n), padded_zeros(N_DIAGONALS, n)
+        self._shifted = padded_zeros(2, n + 2, MOST_SHIFTS)
+
+    def vectors(self, whiteners: FloatArray, covariances: FloatArray) -> FloatArray:
+        features, covariances = np.empty(self.shape), np.ascontiguousarray(covariances)
+        _tangent_vectors(
+            whiteners, covariances, self._squares, self._diagonals, self._shifted, features
+        )
+        return features
 
 
 class TangentMap:
@@ -36,14 +75,12 @@ class TangentMap:
     """
 
     def __init__(self, input_shape: Shape, whiteners: FloatArray) -> None:
-        n_bands, n_rows, n_channels = input_shape
-        self._whiteners = checked(whiteners, "whiteners", n_bands, n_rows, n_rows)
-        if n_rows != n_channels:
-            raise ValueError("the tangent map needs covariances")
-        self.shape: Shape = (n_bands * n_channels * (n_channels + 1) // 2,)
+        self._space = TangentSpace(input_shape)
+        self._whiteners = checked(whiteners, "whiteners", *input_shape)
+        self.shape = self._space.shape
 
     def process(self, covariances: FloatArray) -> FloatArray:
-        return tangent_vectors(self._whiteners, np.ascontiguousarray(covariances))
+        return self._space.vectors(self._whiteners, covariances)
 
 
 class Distances:

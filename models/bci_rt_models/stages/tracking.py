@@ -1,28 +1,36 @@
 """The tangent-space map at a reference that follows the signal's slow drift, without labels."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from bci_rt.dsp.eigen import eigh_rows
-from bci_rt.dsp.kernel import kernel
 from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.stream.types import FloatArray, IndexArray
 from bci_rt_models.stages.holding import HoldWatch, Verdict
-from bci_rt_models.stages.tangent import tangent_vectors
+from bci_rt_models.stages.tangent import TangentSpace
 
 _ROOT_HALF = math.sqrt(0.5)
 _DB_A_NEPER = 10 / math.log(10)
 
 
-@kernel("f8[:, ::1](f8[:, ::1], f8)")
 def _power(matrix: FloatArray, exponent: float) -> FloatArray:
-    values, vectors = eigh_rows(matrix.copy())
-    raised: FloatArray = vectors.T @ ((values**exponent).reshape(-1, 1) * vectors)
+    values, vectors = eigh_rows(matrix)
+    with np.errstate(all="ignore"):
+        raised: FloatArray = vectors.T * values**exponent @ vectors
     return raised
 
 
-@kernel("f8[:, :, ::1](f8[:, :, ::1], f8[::1])")
+@cache
+def _unpacking(n: int) -> tuple[IndexArray, FloatArray]:
+    """For each element of a symmetric matrix, its place in a tangent vector and its weight."""
+    rows, columns = np.triu_indices(n)
+    places = np.empty((n, n), np.int64)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return places, np.where(np.eye(n), 1.0, _ROOT_HALF)
+
+
 def _moved(whiteners: FloatArray, step: FloatArray) -> FloatArray:
     """The whiteners of the references, each moved along the geodesic of a tangent vector S.
 
@@ -30,14 +38,9 @@ def _moved(whiteners: FloatArray, step: FloatArray) -> FloatArray:
     eigendecomposition. S is limited to length 1, so that one wild window does little harm.
     """
     n_bands, n, _ = whiteners.shape
-    moved, tangent, place = np.empty_like(whiteners), np.empty((n, n)), 0
-    for band in range(n_bands):
-        for i in range(n):
-            tangent[i, i] = step[place]
-            for j in range(1, n - i):
-                tangent[i, i + j] = tangent[i + j, i] = _ROOT_HALF * step[place + j]
-            place += n - i
-        tangent /= max(1.0, math.sqrt((tangent * tangent).sum()))
+    moved, (places, weights) = np.empty_like(whiteners), _unpacking(n)
+    for band, vector in enumerate(step.reshape(n_bands, -1)):
+        tangent = vector[places] * weights / max(1.0, math.sqrt(vector @ vector))
         factor = np.eye(n) - tangent + 0.5 * (tangent @ tangent)
         moved[band] = _power(whiteners[band] @ factor @ whiteners[band], 0.5)
     return moved
@@ -61,28 +64,25 @@ class TrackedTangentMap:
         start: FloatArray,
         **watched: FloatArray,
     ) -> None:
-        n_bands, n_rows, n_channels = input_shape
-        if n_rows != n_channels:
-            raise ValueError("the tangent map needs covariances")
-        self._whiteners = self._first = checked(whiteners, "whiteners", n_bands, n_rows, n_rows)
+        self._space = TangentSpace(input_shape)
+        self._whiteners = self._first = checked(whiteners, "whiteners", *input_shape)
         self.step_samples = round(checked(step_samples, "step_samples").item())
         self._memory = checked(memory, "memory").item()
         self._weight = self._start = checked(start, "start").item()
         if self.step_samples < 1 or not 0 <= self._start <= self._memory or self._memory < 1:
             raise ValueError("the tracking's settings are out of range")
-        self.shape: Shape = (n_bands * n_channels * (n_channels + 1) // 2,)
+        self.shape = self._space.shape
         self._watch = HoldWatch(self.shape[0], **watched) if watched else None
         self._before_state = self._whiteners
         self._features = np.full(self.shape, np.nan)
 
     def process(self, covariances: FloatArray) -> FloatArray:
-        covariances = np.ascontiguousarray(covariances)
         if not self._weight:
             whiteners = np.array([_power(each, -0.5) for each in covariances])
             if np.isfinite(whiteners).all():
                 self._whiteners = self._before_state = whiteners
                 self._weight = 1.0
-        self._features = tangent_vectors(self._whiteners, covariances)
+        self._features = self._space.vectors(self._whiteners, covariances)
         return self._features
 
     def learn(self, output: FloatArray) -> None:
