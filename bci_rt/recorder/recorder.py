@@ -17,6 +17,8 @@ logger = logging.getLogger(__name__)
 _WRITE_EVERY_S = 0.25
 _WRITES_PER_BOUNDARY = 40
 _MOST_WAITING_BYTES = 256 << 20
+# Once the signal has used up its room, markers have this much more. It holds about a million.
+_MARKERS_RESERVE_BYTES = 32 << 20
 # Only a disk that hangs lets the queue grow, by a few hundred entries a second.
 _HUNG_AFTER_S = 2.0
 _MOST_QUEUED = 1 << 18
@@ -28,6 +30,8 @@ class Recorder:
         self._file = GrowingFile(path, self._layout.opening)
         self._queue: deque[Entry] = deque()
         self._n_unrecorded = self._n_skipped = self._n_refused = 0
+        # Each thread has a count of its own.
+        self._n_markers_refused = self._n_markers_dropped = 0
         self._written_at = time.monotonic()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="record")
@@ -37,6 +41,7 @@ class Recorder:
         """Never blocks. The item must not be changed afterwards."""
         if len(self._queue) >= _MOST_QUEUED:
             self._n_refused += len(entry[0].times) if isinstance(entry[0], Block) else 0
+            self._n_markers_refused += isinstance(entry[0], Marker)
             return
         if self._n_refused:
             self._queue.append((Gap(self._n_refused), entry[1]))
@@ -47,10 +52,17 @@ class Recorder:
         file, problem = self._file, self._file.problem
         if problem is None and time.monotonic() - self._written_at > _HUNG_AFTER_S:
             problem = "the disk does not answer"
-        n_missing = self._n_unrecorded + self._n_refused
+        counts = {
+            "samples": self._n_unrecorded + self._n_refused,
+            "markers": self._n_markers_dropped + self._n_markers_refused,
+        }
+        missing = {name: count for name, count in counts.items() if count}
         if problem is None:
-            return f"{file.path} lacks {n_missing} samples." if n_missing else None
-        state = "Samples are being lost" if n_missing else "The signal is kept in memory meanwhile"
+            tally = " and ".join(f"{count} {name}" for name, count in missing.items())
+            return f"{file.path} lacks {tally}." if missing else None
+        state = "The signal is kept in memory meanwhile"
+        if missing:
+            state = f"{' and '.join(missing).capitalize()} are being lost"
         return f"cannot write {file.path}: {problem}. {state}; free some disk space."
 
     def summary(self) -> dict[str, Any]:
@@ -65,8 +77,9 @@ class Recorder:
         n_writes = 0
         while not self._closing.wait(_WRITE_EVERY_S):
             n_writes += 1
-            boundary = b"" if n_writes % _WRITES_PER_BOUNDARY else xdf.boundary()
-            self._file.append(self._encode_queued() + boundary)
+            piece = self._encode_queued()
+            has_boundary = piece and not n_writes % _WRITES_PER_BOUNDARY
+            self._file.append(piece + xdf.boundary() if has_boundary else piece)
             self._written_at = time.monotonic()
         self._file.append(self._encode_queued() + self._layout.closing())
         self._file.close()
@@ -78,6 +91,10 @@ class Recorder:
             self._n_skipped += n_samples
             self._n_unrecorded += n_samples
             entries = [entry for entry in entries if isinstance(entry[0], Marker | Gap)]
+            if self._file.n_waiting_bytes > _MOST_WAITING_BYTES + _MARKERS_RESERVE_BYTES:
+                self._n_markers_dropped += sum(isinstance(item, Marker) for item, _ in entries)
+                self._n_skipped += sum(item.n_lost for item, _ in entries if isinstance(item, Gap))
+                entries = []
         elif self._n_skipped and entries:
             entries.insert(0, (Gap(self._n_skipped), entries[0][1]))
             self._n_skipped = 0

@@ -265,3 +265,21 @@ class TestDiskThatStaysFull:
         recording = bci_rt.open_recording(tmp_path / "run.xdf")
         assert only(Gap, recording.blocks()) == [Gap(100)]
         assert (recording.n_samples, recording.events[-1].label) == (300, "kept")
+
+    def test_markers_have_a_bound_too(self, taping, tmp_path, monkeypatch):
+        started, give = taping
+        monkeypatch.setattr(recorder, "_MOST_WAITING_BYTES", 100)
+        monkeypatch.setattr(recorder, "_MARKERS_RESERVE_BYTES", 100)
+        with monkeypatch.context() as patch:
+            self.fill(patch)
+            give(100)
+            held = wait_for(lambda: started.alarm() and started._file.n_waiting_bytes, "the alarm")
+            give(205, Gap(5), *(Marker(1.5, f"flood/{n}") for n in range(5000)))
+            wait_for(lambda: "Samples and markers are being lost" in started.alarm(), "the loss")
+            assert started._file.n_waiting_bytes < held + 100
+        wait_for(lambda: "lacks 100 samples and 5000 markers" in started.alarm(), "space")
+        give(305, Marker(2.0, "after"))
+        started.close()
+        recording = bci_rt.open_recording(tmp_path / "run.xdf")
+        assert only(Gap, recording.blocks()) == [Gap(105)]
+        assert [each.label for each in recording.events] == ["a", "after"]
