@@ -12,11 +12,19 @@ from bci_rt.messages import OK, STALE, Command, Decision, Message
 from bci_rt.model.model import Model
 from bci_rt.model.pipeline import build_pipeline
 
+# It is given a decision's time, and its probabilities in the order of the classes.
+Announce = Callable[[float, list[float]], None]
+
+
+def to_nobody(time: float, probabilities: list[float]) -> None:
+    pass
+
 
 class WindowDecoder:
     """It adds to `commands`, and numbers its own on from the last one there.
 
-    `note` is given each decision.
+    `note` is given each decision, and `announce` its probabilities as soon as they are known.
+    While it `is_skipping`, it filters the signal but gives no decisions on good windows.
     """
 
     def __init__(
@@ -46,6 +54,11 @@ class WindowDecoder:
         self._first_window_end = round(model.window_s * rate_hz)
         self._max_age_s = settings.max_age_s
         self.due = self._feed.due
+        self.announce: Announce = to_nobody
+        self.is_skipping, self.n_skipped = False, 0
+
+    def prepare(self) -> None:
+        self._pipeline.prepare()
 
     def drift_db(self) -> float | None:
         tracker = self._pipeline.tracker
@@ -59,13 +72,19 @@ class WindowDecoder:
             if self._feed.fault is None or sample < self._first_window_end:
                 return []
             return [self._refusal(time, sample, *self._feed.fault)]
+        if self.is_skipping:
+            self.n_skipped += 1
+            return []
         if age_s > self._max_age_s:
             # Not classifying a backlog is also the quickest way out of it.
             return [self._refusal(time, sample, STALE, ())]
-        values = self._pipeline.evaluate(window).tolist()
+        values = self._pipeline.classify(window).tolist()
         if math.isnan(sum(values)):
+            self._pipeline.learn()
             # Channels that all carry one and the same signal leave nothing after re-referencing.
             return [self._refusal(time, sample, "flat", ())]
+        self.announce(time, values)
+        self._pipeline.learn()
         probabilities = dict(zip(self._classes, values, strict=True))
         decision = Decision(time, sample, probabilities, self._evidence.add(probabilities), OK, ())
         self._note(decision)
@@ -78,6 +97,7 @@ class WindowDecoder:
         self, time: float, sample: int, reason: str, channels: tuple[str, ...]
     ) -> Decision:
         undecided = dict.fromkeys(self._classes, 1 / len(self._classes))
+        self.announce(time, list(undecided.values()))
         refusal = Decision(time, sample, undecided, self._evidence.decay(), reason, channels)
         self._note(refusal)
         return refusal

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bci_rt.engine.acquisition import Acquisition, Detector
 from bci_rt.engine.bandpower import BandPowerTracker
 from bci_rt.engine.choices.chooser import Chooser
-from bci_rt.engine.decoder import WindowDecoder
+from bci_rt.engine.decoder import Announce, WindowDecoder, to_nobody
 from bci_rt.engine.detectors import Offload, at_once, open_detectors
 from bci_rt.engine.events import EventDecoder
 from bci_rt.engine.settings import EngineSettings
@@ -29,6 +29,7 @@ class Engine:
     later ones. `classes` and `bands` say what its decisions and band powers will hold, and
     `event_kinds` which answers it gives to markers. `thresholds` go by the kind of model.
     `detectors` are those of the settings, by name, and `offload` is given their slow work.
+    `n_skipped` counts the windows that it was told to skip.
     """
 
     def __init__(
@@ -47,6 +48,8 @@ class Engine:
         self._acquisition = Acquisition(stream, settings.artefact_uv, settings.eeg_check)
         self._commands: deque[Command] = deque(maxlen=_COMMANDS_KEPT)
         self._decoder: WindowDecoder | None = None
+        self._announce: Announce = to_nobody
+        self.n_skipped = 0
         self._events: dict[EventKind, EventDecoder] = {}
         self._signal_watch: SignalWatch | None = None
         self._chooser = Chooser(stream.rate_hz, settings)
@@ -83,10 +86,10 @@ class Engine:
             self._decoder = WindowDecoder(
                 self._acquisition, model, self.settings, self._commands, self._chooser.note
             )
+            self._decoder.announce = self._announce
             self._chooser.load(model)
             self.classes, self.thresholds[model.kind] = model.classes, self._decoder.thresholds
-            if (check := self._acquisition.eeg_check) is not None:
-                check.watch(find_columns(model.channels, self.stream))
+            self.check_eeg_for(model)
         else:
             decoder = EventDecoder(self._acquisition, model, lock, self._commands)
             owed = self._events[lock.kind].finish() if lock.kind in self._events else []
@@ -97,14 +100,30 @@ class Engine:
         self._line_up()
         return owed
 
-    def push(self, item: Item, now: float | None = None) -> list[Message]:
+    def check_eeg_for(self, model: Model) -> None:
+        """Judge whether the signal is EEG on the channels of this model, if it is for windows."""
+        if model.event is None and (check := self._acquisition.eeg_check) is not None:
+            check.watch(find_columns(model.channels, self.stream))
+
+    def announce_to(self, announce: Announce) -> None:
+        """Give it each decision's time and probabilities at once, ahead of all other work."""
+        self._announce = announce
+        if self._decoder is not None:
+            self._decoder.announce = announce
+
+    def push(self, item: Item, now: float | None = None, *, skip: bool = False) -> list[Message]:
         """Take the next item of the stream, and give the messages that it completes.
 
         `now` is the present on the stream's clock; with it, windows that are too old are refused.
+        With `skip`, a block's windows are not classified, which is a way out of a backlog.
         Sliding windows are blind to markers, which is what keeps cues out of their scores.
         """
         if isinstance(item, Block):
+            if (decoder := self._decoder) is not None:
+                decoder.is_skipping, decoder.n_skipped = skip, 0
             messages = self._acquisition.feed(item, self._detectors, now)
+            if decoder is not None:
+                self.n_skipped += decoder.n_skipped
             if len(item.times):
                 self._chooser.note_samples(self._acquisition.ring.count, item.times.item(-1))
             return messages
@@ -113,6 +132,12 @@ class Engine:
             return [answer for each in self._events.values() for answer in each.note_gap()]
         answers = [answer for each in self._events.values() for answer in each.take(item, now)]
         return answers + self._chooser.take(item, now)
+
+    def prepare(self) -> None:
+        """Do now the slow work that the next block would begin with. It changes no result."""
+        for decoder in (self._decoder, *self._events.values()):
+            if decoder is not None:
+                decoder.prepare()
 
     def wait(self, now: float) -> list[Message]:
         """While no signal comes: the answers to questions that have closed or expired meanwhile."""

@@ -26,6 +26,10 @@ class Reporter:
         self._reporting = source if isinstance(source, Reporting) else None
         self._source, self._engine, self._recorder = source, engine, recorder
 
+    def watch(self, engine: Engine) -> None:
+        """Go on with another engine on the same stream."""
+        self._engine = engine
+
     def note_block(self, block: Block, now: float) -> None:
         self.health.note_block(len(block.times), now)
         self.timing.note_block(block, now)
@@ -49,7 +53,7 @@ class Reporter:
         if self._recorder is not None and (alarm := self._recorder.alarm()):
             alarms["recording"] = alarm
         status = self.health.report(now, quality, mqtt_dropped)
-        age_s, drift_db = self.timing.age_s, self._engine.drift_db()
+        age_s = self.timing.age_s
         return replace(
             status,
             # Counting arrivals would make the rate swing with each lump.
@@ -62,5 +66,4 @@ class Reporter:
             alarms=alarms,
             source={"name": self._engine.stream.name, "origin": origin_of(self._source)},
             eeg_check=self._engine.settings.eeg_check,
-            drift_db=None if drift_db is None else round(drift_db, 2),
         )

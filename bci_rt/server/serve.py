@@ -11,7 +11,6 @@ from os import PathLike
 from typing import Any
 
 from bci_rt.dsp.kernel import single_threaded
-from bci_rt.engine.engine import Engine
 from bci_rt.engine.settings import EngineSettings
 from bci_rt.errors import UserError, listing
 from bci_rt.identity import new_identity
@@ -22,6 +21,7 @@ from bci_rt.model.model import MARKER_OF, Model
 from bci_rt.recorder.file import recording_path
 from bci_rt.recorder.layout import RunDescription
 from bci_rt.recorder.recorder import Recorder
+from bci_rt.server.engines import Engines
 from bci_rt.server.inbox import MarkerInbox
 from bci_rt.server.loader import ModelLoader, rehearse
 from bci_rt.server.loop import LiveLoop
@@ -104,33 +104,36 @@ def serve(
                 models = models or load_models(model)
                 loader.running = ModelLoader(model, models, None).running
             lane = stack.enter_context(closing(SlowLane()))
-            engine = Engine(stream, models, settings, lane.offer)
+            engines = Engines(stream, models, settings, lane.offer)
             stack.enter_context(single_threaded())
             rehearse(stream, models, settings)
-            stack.enter_context(loader.serving(stream, engine.settings))
-            kinds = [*engine.event_kinds, *(each.kind for each in engine.detectors.values())]
+            stack.enter_context(loader.serving(stream, engines.settings))
+            kinds = [
+                *engines.models.event_kinds,
+                *(each.kind for each in engines.detectors.values()),
+            ]
             outlets = RigOutlets(
-                rig, stream, engine.classes, engine.bands, kinds, origin_of(opened)
+                rig, stream, engines.models.classes, engines.bands, kinds, origin_of(opened)
             )
             stack.callback(outlets.close)
             stack.callback(listen_for_markers(opened, rig, markers, inbox.from_lsl).close)
             recorder = None
             if path is not None:
                 hashes = [each["sha256"] for each in loader.running.values()]
-                run = _describe(rig, engine, told | {"mqtt": mqtt.partition("?")[0]}, hashes)
+                run = _describe(rig, engines, told | {"mqtt": mqtt.partition("?")[0]}, hashes)
                 recorder = stack.enter_context(closing(Recorder(path, run, lsl_clock())))
         except BaseException:
             if link is not None:
                 link.publish(Status(lsl_clock(), "stopped", server=identity))
             raise
         _announce(stream, models, outlets)
-        for name, detector in engine.detectors.items():
+        for name, detector in engines.detectors.items():
             logger.info(
                 "detector %s: `%s` from %s", name, detector.kind, listing(detector.channels)
             )
         if path is not None:
             logger.info("recording to %s", path)
-        loop = LiveLoop(opened, engine, outlets, link, inbox, loader, lane, rivals, recorder)
+        loop = LiveLoop(opened, engines, outlets, link, inbox, loader, lane, rivals, recorder)
         # A full collection would walk all that was imported, and hold up the decisions.
         gc.freeze()
         stack.callback(gc.unfreeze)
@@ -147,22 +150,24 @@ def _stop_the_chair(link: MqttLink) -> None:
     )
 
 
-def _describe(rig: str, engine: Engine, told: dict[str, Any], hashes: list[str]) -> RunDescription:
+def _describe(
+    rig: str, engines: Engines, told: dict[str, Any], hashes: list[str]
+) -> RunDescription:
     source, channels = told["source"], told["channels"]
     settings = told | {
         # Built-in drivers take no secret as an option, but another party's might.
         "source": _SECRET_OPTION.sub(r"\1***", source) if isinstance(source, str) else None,
         "channels": channels and list(channels),
-        "engine": engine.settings.stored(),
+        "engine": engines.settings.stored(),
     }
     return RunDescription(
         rig,
-        engine.stream,
-        engine.classes,
-        engine.bands,
+        engines.models.stream,
+        engines.models.classes,
+        engines.bands,
         settings,
         hashes,
-        engine.settings.max_age_s,
+        engines.settings.max_age_s,
     )
 
 

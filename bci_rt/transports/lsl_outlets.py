@@ -12,6 +12,7 @@ from bci_rt.messages import P300, BandPower, Choice, Command, Decision, Message
 from bci_rt.stream.channels import VOLTAGE_TYPES
 from bci_rt.stream.source import LIVE
 from bci_rt.stream.types import Block, Channel, FloatArray, StreamSpec
+from bci_rt.transports.lsl_calls import quicken
 from bci_rt.transports.lsl_library import liblsl
 
 # How much a reader that has stalled may fall behind before liblsl drops its oldest samples.
@@ -78,12 +79,14 @@ def _outlet(
         for field, text in channel_fields(channel).items():
             entry.append_child_value(field, text)
     try:
-        return lsl.StreamOutlet(description, max_buffered=_BUFFER_S)
+        outlet = lsl.StreamOutlet(description, max_buffered=_BUFFER_S)
     except RuntimeError as error:
         raise UserError(
             f"cannot open the LSL stream '{name}': all of LSL's ports are busy. Close other LSL "
             "programs, or raise PortRange in an lsl_api.cfg."
         ) from error
+    quicken(outlet)
+    return outlet
 
 
 class RigOutlets:
@@ -129,10 +132,12 @@ class RigOutlets:
         if self._all.have_consumers() and not isinstance(message, BandPower):
             self._all.push_sample([message.to_json()], message.time)
 
+    def publish_probabilities(self, time: float, probabilities: list[float]) -> None:
+        self._outlets["probabilities"].push_sample(probabilities, time)
+
     def publish(self, message: Message) -> None:
         if isinstance(message, Decision):
-            values = list(message.probabilities.values())
-            self._outlets["probabilities"].push_sample(values, message.time)
+            self.publish_probabilities(message.time, list(message.probabilities.values()))
         elif isinstance(message, Command):
             self._outlets["commands"].push_sample([message.label], message.time)
         elif isinstance(message, BandPower):

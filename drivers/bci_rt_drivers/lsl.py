@@ -15,8 +15,8 @@ from bci_rt.stream.source import Condition
 from bci_rt.stream.triggers import TriggerChannels
 from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Item, Marker
 from bci_rt.stream.units import unit_correction
+from bci_rt.transports.lsl_calls import quick_clock
 from bci_rt.transports.lsl_inlet import connection_errors, stream_watcher
-from bci_rt.transports.lsl_library import liblsl
 from bci_rt.transports.lsl_markers import MarkerListener
 from bci_rt_drivers.lsl_streams.connection import Connection
 from bci_rt_drivers.lsl_streams.dialects import ContactListener
@@ -48,7 +48,7 @@ class LslSource:
         self._foreign_offset_s: float | None = None
         self._ready: deque[Item] = deque()
         self._markers: deque[Marker] = deque()
-        self._errors, self._clock = connection_errors(), liblsl().local_clock
+        self._errors, self._clock = connection_errors(), quick_clock()
         self.marker_streams = f"{name}.markers", f"{name}-Markers"
         self._listener = MarkerListener(
             self.marker_streams, self._markers.append, self.foreign_offset_s

@@ -9,6 +9,7 @@ from bci_rt.device.lumps import LONGEST_LUMP_S
 from bci_rt.errors import UserError
 from bci_rt.stream.channels import VOLTAGE_TYPES, unlabelled
 from bci_rt.stream.types import Block, FloatArray, StreamSpec
+from bci_rt.transports.lsl_calls import pull_floats
 from bci_rt.transports.lsl_inlet import SenderClock, read_header
 from bci_rt.transports.lsl_library import liblsl
 from bci_rt_drivers.lsl_streams.dialects import dialect_of
@@ -51,14 +52,14 @@ class Connection:
         """
         if n_expected is None:
             values, times = self._inlet.pull_chunk(timeout_s, self._max_samples, min_samples=1)
+            samples = values.astype(np.float64)
         else:
-            values, times = self._inlet.pull_chunk(timeout_s, min(n_expected, self._max_samples))
+            samples, times = pull_floats(self._inlet, timeout_s, min(n_expected, self._max_samples))
         if not len(times):
             return None
         if self._is_first:
             self._is_first = False
-            values, times = self._with_rest_of_chunk(values, times)
-        samples = values.astype(np.float64)
+            samples, times = self._with_rest_of_chunk(samples, times)
         if self._scale is not None:
             samples *= self._scale
         if offset_s := self.clock.offset_s(times.item(0), times.item(-1)):
