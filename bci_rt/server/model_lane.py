@@ -82,6 +82,10 @@ class ModelLane:
             try:
                 self._send(messages := self._decode(job))
                 self._sent.extend(messages)
+                if isinstance(job.item, Block):
+                    now = job.now + self._clock() - job.offered
+                    if (signal := self._engine.signal_after(job.item, now)) is not None:
+                        self._send([signal])
                 if not self._is_giving_up:
                     self._engine.prepare()
             except Exception as error:  # noqa: BLE001  (`take` raises it on the live thread)

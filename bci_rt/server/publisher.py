@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bci_rt.messages import Choice, Decision, EventAnswer, Message
+from bci_rt.messages import Choice, Decision, EventAnswer, Message, Signal
 from bci_rt.server.health import Health
 from bci_rt.transports.lsl_calls import quick_clock
 from bci_rt.transports.lsl_outlets import RigOutlets
@@ -22,7 +22,7 @@ class Publisher:
 
     def send(self, messages: Sequence[Message]) -> None:
         for message in messages:
-            if not isinstance(message, Decision):
+            if not isinstance(message, Decision | Signal):
                 self._outlets.publish(message)
         for message in messages:
             self.broadcast(message)
