@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy import signal
 
 from bci_rt.dsp.coupling import misfit, pool, summarise
+from bci_rt.dsp.design import power_gains
 from bci_rt.dsp.iir import bandpass_sections, notch_sections
 from bci_rt.stream.types import FloatArray, StreamSpec
 
@@ -165,6 +165,6 @@ def _design(rate_hz: float, stride: int) -> tuple[FloatArray, float]:
         notch_sections(hz, hz / width, rate_hz) for hz, width in widths if 0 < hz < rate_hz / 2
     ]
     sections = np.vstack([bandpass_sections(_BAND_HZ, 3, rate_hz), *notches, *notches])
-    angles, response = signal.freqz_sos(sections, 512 * stride)
-    white_ratio = np.average(2 - 2 * np.cos(stride * angles), weights=np.abs(response) ** 2)
+    angles = np.linspace(0, np.pi, 512 * stride, endpoint=False)
+    white_ratio = np.average(2 - 2 * np.cos(stride * angles), weights=power_gains(sections, angles))
     return sections, math.log(white_ratio)

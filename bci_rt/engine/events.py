@@ -86,6 +86,9 @@ class EventDecoder:
             return span
         return self._judged_once(span) if span.end <= self._feed.count else None
 
+    def prepare(self) -> None:
+        self._pipeline.prepare()
+
     def note_gap(self) -> list[Message]:
         """Epochs that have begun can never be whole, and nobody should wait for them."""
         return self._abandon(GAP, self._feed.count)
