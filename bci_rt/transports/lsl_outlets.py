@@ -142,7 +142,7 @@ class RigOutlets:
             self._outlets["commands"].push_sample([message.label], message.time)
         elif isinstance(message, BandPower):
             self._outlets["bandpower"].push_chunk(bandpower_row(message)[np.newaxis], message.time)
-        elif self._classes or not isinstance(message, Choice):
+        elif Choice.kind in self._outlets or not isinstance(message, Choice):
             self._outlets[message.kind].push_sample([message.to_json()], message.time)
 
     def publish_raw(self, block: Block) -> None:
