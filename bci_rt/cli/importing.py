@@ -11,6 +11,7 @@ from bci_rt.cli.patterns import only_match
 from bci_rt.cli.reading import Reader, reads_files
 from bci_rt.cli.terminal import INTERRUPTED, progress, stoppable
 from bci_rt.errors import listing
+from bci_rt.stream.labels import REST
 from bci_rt.text import printable
 
 if TYPE_CHECKING:
@@ -126,7 +127,7 @@ def import_network(
 
 
 def _describe(model: "Model", output: Path, hop_s: float | None) -> str:
-    from bci_rt.cli.verdict import decoder_verdict, describe_decoder
+    from bci_rt.cli.verdict import describe_decoder
 
     origin = model.recipe["imported"]
     band = "{:g}-{:g} Hz".format(*origin["band_hz"]) if origin["band_hz"] else "unfiltered"
@@ -134,17 +135,35 @@ def _describe(model: "Model", output: Path, hop_s: float | None) -> str:
     gives = "logits" if origin["logits"] else "probabilities"
     if origin["n_values"] == 1:
         gives = f"the {'logit' if origin['logits'] else 'probability'} of {model.classes[1]}"
+    is_rehearsed = model.responses is not None and REST in model.classes
     lines = [
         f"network     {origin['file']}: {model.window_s:g} s windows at {model.rate_hz:g} Hz",
         f"input       {band}, {unit}, with the axes {origin['layout']}",
         f"output      {origin['output']!r}: {gives}",
         f"classes     {', '.join(model.classes)}",
         f"channels    {len(model.channels)}: {listing(model.channels, 32)}",
-        *describe_decoder(model),
+        *(
+            each
+            for each in describe_decoder(model)
+            if is_rehearsed or not each.startswith("choices")
+        ),
     ]
+    if REST not in model.classes:
+        lines.append("choices     only offers that tie options to classes. A menu needs `rest`")
+    elif not is_rehearsed:
+        lines.append("choices     on cautious defaults")
     if hop_s is not None:
         lines.append(f"hop         {hop_s:g} s: give `serve` and `decode` the same --hop")
-    verdict = "Untested: no recordings were given. Try it before it steers anything."
-    if model.validation is not None:
-        verdict = decoder_verdict(model)
-    return "\n".join([*lines, f"written to  {output}", f"verdict     {verdict}"])
+    return "\n".join([*lines, f"written to  {output}", f"verdict     {_verdict(model)}"])
+
+
+def _verdict(model: "Model") -> str:
+    from bci_rt.cli.verdict import decoder_verdict
+
+    if model.validation is None:
+        return "Untested: no recordings were given. Try it before it steers anything."
+    # The advice that follows is about recipes.
+    grade = decoder_verdict(model).partition(". ")[0]
+    if not model.is_validated:
+        return f"{grade}. Do not let this model steer anything."
+    return f"{grade}. This holds only if the network never saw these recordings."

@@ -63,7 +63,7 @@ def open_session(content: bytes) -> Any:
     except Exception as error:  # Its exceptions have no common base of their own.
         raise UserError(
             f"ONNX Runtime {onnxruntime.__version__} cannot load the network ({reason(error)}). "
-            "Export it with an older opset, or upgrade onnxruntime."
+            "Export it again. If its version is too new, upgrade onnxruntime."
         ) from error
     if len(inputs) != 1 or not set(inputs.values()) <= set(FLOAT_TYPES):
         found = listing(f"{name!r}, a {kind}" for name, kind in inputs.items())

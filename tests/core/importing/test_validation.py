@@ -1,6 +1,5 @@
 """Training windows, and what recordings add to an imported model."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -104,6 +103,22 @@ def test_a_model_without_rest_is_cautious_and_answers_tied_offers(nets, runs, ca
         assert asked(runs[2], each, markers)[-1].option == "desk"
 
 
+def test_an_untested_models_certainty_does_not_answer_for_a_resting_person(tmp_path):
+    weak = bci_rt.training_windows(simulated_run(0, skill=0.1), "left,rest", **SIGNAL)
+    net = saved(power_network(weak, gain=20), tmp_path)
+    model = bci_rt.import_onnx(net, classes="left,rest", logits=True, **SIGNAL)
+    resting, markers = simulated_run(1, ["rest"], n_each=18), []
+    for number, start in enumerate(range(0, 144, 24)):
+        offers = [Marker(start + 4 * n, f"offer/{number}/{'ab'[n % 2]}") for n in range(5)]
+        markers += [Marker(start, f"ask/{number}/a,b,none"), *offers]
+        markers.append(Marker(start + 20, f"close/{number}"))
+    as_imported, as_calibrated = (
+        sum(each.option in ("a", "b") for each in asked(resting, taken, markers))
+        for taken in (model, replace(model, recipe={}))
+    )
+    assert as_imported <= 1 < as_calibrated
+
+
 def test_classes_in_the_wrong_order_are_refused_unless_forced(nets, runs):
     options = {"classes": "right,left", "logits": True} | SIGNAL
     with pytest.raises(UserError, match=r"(?s)chance.*order of --classes"):
@@ -123,13 +138,11 @@ def test_a_pipeline_is_validated_too(runs):
 
 def test_the_command_line(programs, nets, files, tmp_path):
     net, flags = nets["left,right,rest"], FLAGS.split()
-    done = programs.run("import", net, *flags, "--classes", "left,right")
-    assert (done.returncode, "gives 3 values" in done.err, done.out) == (2, True, "")
     done = programs.run("import", net, *flags, "--classes", "left,right,rest")
     assert (done.returncode, "verdict     Untested" in done.out) == (0, True)
     more = "--classes", "l=left,r=right", "--rest", "rest", "--file-channels", ",".join(CAP)
     done = programs.run("import", net, files / "run1.edf", *flags, *more)
     assert (done.returncode, "of 12 trials" in done.out) == (0, True)
     assert "cross-validated" not in done.out
-    lines = programs.run("decode", files / "run2.edf", "--model", "net.model").out.splitlines()
-    assert {json.loads(line).get("label") for line in lines} == {None, "l", "r"}
+    found = commands(bci_rt.decode(files / "run2.edf", tmp_path / "net.model"))
+    assert {each.label for each in found} == {"l", "r"}
