@@ -100,6 +100,13 @@ def test_the_python_page(programs):
     assert (done.wait(100), '"kind":"command"' in done.out) == (0, True)
 
 
+@pytest.mark.usefixtures("shell")
+def test_the_page_on_own_models(programs, tmp_path):
+    code = "".join(blocks(ROOT / "docs" / "own-models.md", "python"))
+    assert programs.launch(sys.executable, "-c", code).wait(100) == 0
+    assert (tmp_path / "own.model").exists()
+
+
 def test_the_switch_page(shell):
     lines = command_lines(ROOT / "docs" / "switch.md")
     rules, serve = (line for line in lines if "mine.toml" in line)

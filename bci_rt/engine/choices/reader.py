@@ -43,6 +43,9 @@ class OfferReader:
         self._stride = max(1, round(_LEVEL_STEP_S / hop_s))
         kept_s, self._n_noted = _LEVEL_S + _LATEST_S + offer_s, 0
         self._sparse: deque[Decision] = deque(maxlen=round(kept_s / hop_s / self._stride) + 2)
+        if model.recipe.get("imported") and not is_measured:
+            self._by_class = self._by_class.uncalibrated()
+            self._any_task = self._any_task and self._any_task.uncalibrated()
 
     def note(self, decision: Decision) -> None:
         self._decisions.append(decision)

@@ -7,7 +7,7 @@ ones alone, which is why the result holds however the asker chooses its next off
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -22,6 +22,7 @@ IDLE = -1
 _SEPARATIONS = (0.75, 1.15, 1.55)
 _SCALES = (0.8, 1.1, 1.5)
 _UNMEASURED_SCALES = (0.7, 1.2, 2.0, 3.2)
+_UNCALIBRATED_SCALES = (*_UNMEASURED_SCALES, 5.0, 8.0, 13.0, 20.0)
 # The bias's distance from where it is expected, in units of the noise, and how often it is so: as
 # between two runs, or as after the cap has slipped.
 _BIASES = ((0.6, 0.9), (5.0, 0.1))
@@ -89,6 +90,10 @@ class Gauge:
 
     def read(self, score: FloatArray) -> FloatArray:
         return (score - self.centre) @ self.whitener
+
+    def uncalibrated(self) -> "Gauge":
+        """For a model that was trained elsewhere, whose log odds may be far too large."""
+        return replace(self, doubt=replace(self.doubt, scales=_UNCALIBRATED_SCALES))
 
 
 class Weighing:
