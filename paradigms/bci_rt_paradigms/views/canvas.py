@@ -1,9 +1,10 @@
 """A widget that paints a scene."""
 
 import logging
+from collections.abc import Iterator
 from functools import lru_cache
 
-from PySide6.QtCore import QBuffer, QPointF, QRectF, Qt
+from PySide6.QtCore import QBuffer, QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import (
     QColor,
     QFont,
@@ -14,6 +15,7 @@ from PySide6.QtGui import (
     QPaintEvent,
     QPen,
     QPolygonF,
+    QRegion,
 )
 from PySide6.QtWidgets import QWidget
 
@@ -64,6 +66,7 @@ class Canvas(QWidget):
         self.scene: Scene = ()
         self.patch: bool | None = None
         self.frame_s = 0.0
+        self._still, self._still_of = QImage(), object()
         self._background, self._reach = QColor(COLOURS[background]), reach
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(120, 100)
@@ -84,20 +87,44 @@ class Canvas(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            self.paint_ground(painter)
-            self.paint_still(painter)
+            self.paint(painter)
 
-    def paint_ground(self, painter: QPainter) -> None:
-        """The background and the flicker."""
+    def paint(self, painter: QPainter) -> None:
         painter.fillRect(self.rect(), self._background)
+        if not self.flickers:
+            self._paint_still(painter)
+            return
+        for place, hz in self._flickering():
+            level = grey_level(hz, self.frame_s)
+            painter.fillRect(place, QColor(level, level, level))
+        painter.drawImage(0, 0, self._still_picture())
+
+    def repaint_flicker(self) -> None:
+        region = QRegion()
+        for place, _ in self._flickering():
+            region = region.united(place)
+        self.repaint(region)
+
+    def _flickering(self) -> Iterator[tuple[QRect, float]]:
         for shape in self.scene:
             if isinstance(shape, Flicker):
                 place = QRectF(0, 0, shape.width * self._scale(), shape.height * self._scale())
                 place.moveCenter(self.pixel_of((shape.x, shape.y)))
-                level = grey_level(shape.hz, self.frame_s)
-                painter.fillRect(place, QColor(level, level, level))
+                yield place.toRect(), shape.hz
 
-    def paint_still(self, painter: QPainter) -> None:
+    def _still_picture(self) -> QImage:
+        """All but the flicker is painted once, so that a frame costs little."""
+        ratio = self.devicePixelRatioF()
+        if (state := (self.scene, self.patch, self.size(), ratio)) != self._still_of:
+            self._still_of = state
+            self._still = QImage(self.size() * ratio, QImage.Format.Format_ARGB32_Premultiplied)
+            self._still.setDevicePixelRatio(ratio)
+            self._still.fill(Qt.GlobalColor.transparent)
+            with QPainter(self._still) as painter:
+                self._paint_still(painter)
+        return self._still
+
+    def _paint_still(self, painter: QPainter) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for shape in self.scene:
             if isinstance(shape, Text):

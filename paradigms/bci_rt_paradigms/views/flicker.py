@@ -26,6 +26,7 @@ _USUAL_HZ = 60.0
 # A window that is hidden, or a driver that has failed, swaps no buffers.
 _NO_SWAP_S = 1.0
 _REOPENED_MS = 100
+_TOLERABLE_SHARE = 0.1
 _GL_RENDERER = 0x1F01
 _IN_SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software", "gdi generic", "basic render")
 
@@ -99,7 +100,7 @@ class FlickerDriver:
         self.clock.note_frame(now, self._canvas.flickers, is_swap=False)
         if self._canvas.flickers:
             self._canvas.frame_s = self.clock.next_s
-            self._canvas.repaint()
+            self._canvas.repaint_flicker()
 
     def _open_surface(self) -> None:
         surface = _surface_over(self._canvas, self.clock)
@@ -139,7 +140,10 @@ class FlickerDriver:
         (n_frames, n_dropped), clock = self._told, self.clock
         self._told = clock.n_frames, clock.n_dropped
         if (n_new := clock.n_dropped - n_dropped) > 0:
-            self._client.say(f"{n_new} of {clock.n_frames - n_frames} frames dropped", "amber")
+            text = f"{n_new} of {clock.n_frames - n_frames} frames dropped"
+            if n_new > _TOLERABLE_SHARE * (clock.n_frames - n_frames):
+                text += ", which spoils the flicker. Close other programs."
+            self._client.say(text, "amber")
             self._client.mark(f"dropped_frames/{n_new}", now)
 
 
@@ -148,27 +152,14 @@ def _surface_over(canvas: Canvas, clock: FrameClock) -> QWidget:
     from PySide6.QtOpenGLWidgets import QOpenGLWidget
 
     class Surface(QOpenGLWidget):
-        """What stands still is painted once, so a frame is a few rectangles and one picture."""
-
-        def __init__(self) -> None:
-            super().__init__()
-            wanted = QSurfaceFormat()
-            wanted.setSwapInterval(1)
-            self.setFormat(wanted)
-            self._still, self._still_of = QImage(), object()
-
         def paintGL(self) -> None:
-            ratio = self.devicePixelRatioF()
-            if (state := (canvas.scene, canvas.patch, self.size(), ratio)) != self._still_of:
-                self._still_of = state
-                self._still = QImage(self.size() * ratio, QImage.Format.Format_ARGB32_Premultiplied)
-                self._still.setDevicePixelRatio(ratio)
-                self._still.fill(Qt.GlobalColor.transparent)
-                with QPainter(self._still) as painter:
-                    canvas.paint_still(painter)
             canvas.frame_s = clock.next_s
             with QPainter(self) as painter:
-                canvas.paint_ground(painter)
-                painter.drawImage(0, 0, self._still)
+                canvas.paint(painter)
 
-    return Surface()
+    surface, wanted = Surface(), QSurfaceFormat()
+    wanted.setSwapInterval(1)
+    # Scenes without flicker are drawn by OpenGL itself, which smooths edges only so.
+    wanted.setSamples(4)
+    surface.setFormat(wanted)
+    return surface
