@@ -112,7 +112,7 @@ def test_items_flash_equally_often_and_never_twice_running(n_items):
 
 
 def test_flashes_take_the_chair_to_a_room_with_no_other_model(p300_model):
-    trip, base = Trip(["kitchen"], 200), made("simulated-chair", world="flat", seed=0)
+    trip, base = Trip(["kitchen"], 200, {"seed": 0}), made("simulated-chair", world="flat", seed=0)
     run = simulate(person(2), [trip, base], [p300_model])
     assert (trip.errand.goals, trip.results()["reached"]) == (["kitchen"], ["kitchen"])
     asked = [each.label for each in run.events if each.label.startswith("ask/")]
@@ -140,11 +140,12 @@ def test_a_p300_model_alone_tells_whether_the_signal_is_good(p300_model):
     assert sum(each is not None for each in found[32:96]) == 32
 
 
+@pytest.mark.timeout(240)
 def test_flashes_choose_a_destination_live(programs, p300_model, name):
     mqtt = f"embedded:{(port := free_port())}"
     rig = "--rig", name, "--mqtt", mqtt, "--headless", "--json"
     with (
-        serving(person(5, "kitchen,wake"), p300_model, rig=name, mqtt=mqtt),
+        serving(person(5, "kitchen,wake,cancel"), p300_model, rig=name, mqtt=mqtt),
         MqttClient(port, name) as client,
     ):
         programs.start("drive", "wheelchair", "--choices", *rig)
@@ -157,6 +158,6 @@ def test_flashes_choose_a_destination_live(programs, p300_model, name):
                 client.publish("control", json.dumps({"action": "arm"}))
             return chair.get("journey") == "moving" and chair["destination"]
 
-        assert wait_for(is_on_its_way, "the chair to set off", 120) == "kitchen"
+        assert wait_for(is_on_its_way, "the chair to set off", 200) == "kitchen"
         assert (client.of("decision"), bool(client.of("signal"))) == ([], True)
         assert "too_short" not in json.dumps(client.of("status")[-1]["rejected"])

@@ -20,6 +20,8 @@ _ANSWER_WITHIN_S = 2.5
 class FlashSettings(TileFlashSettings, AskingSettings):
     repeats: int = Field(default=15, ge=1, le=100)
     """A question is closed once each item has flashed so often."""
+    seed: int | None = Field(default=None, ge=0)
+    """Without one, each run flashes in a new order."""
 
 
 class FlashQuestion(Question):
@@ -34,6 +36,7 @@ class FlashQuestion(Question):
         options: Sequence[Option],
         now: float,
         shown: Sequence[Option],
+        rng: random.Random,
     ) -> None:
         super().__init__(client, settings, name, text, options, now)
         self._shown, self._flash_s = shown, settings.flash_s
@@ -41,7 +44,7 @@ class FlashQuestion(Question):
             settings.flash_s + settings.gap_s,
             settings.repeats * len(options),
         )
-        self._order = flash_order([*self.options], random.Random(name))
+        self._order = flash_order([*self.options], rng)
         self._lit: str | None = None
         self._lit_until = -math.inf
 

@@ -1,6 +1,7 @@
 """Whether a menu asks by offers, flashes or flicker, and whether the server can weigh that."""
 
 import math
+import random
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal
@@ -34,6 +35,7 @@ class Way:
 
     def __init__(self, settings: WaySettings) -> None:
         self._settings, self.server = settings, ServerWatch()
+        self._random = random.Random(settings.seed)
 
     @property
     def name(self) -> str:
@@ -80,7 +82,7 @@ class Way:
             return Question(client, s, name, text, options, now)
         s = s.model_copy(update={"title_s": s.title_s + s.look_s * len(shown)})
         if self.name == FLASHES:
-            return FlashQuestion(client, s, name, text, options, now, shown)
+            return FlashQuestion(client, s, name, text, options, now, shown, self._random)
         return FlickerQuestion(client, s, name, text, options, now, shown, self.frequencies_hz)
 
     def _model(self) -> dict[str, Any]:

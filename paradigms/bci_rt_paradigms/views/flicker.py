@@ -4,10 +4,9 @@ import logging
 import math
 from functools import cache
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import (
     QGuiApplication,
-    QImage,
     QOffscreenSurface,
     QOpenGLContext,
     QPainter,
