@@ -56,6 +56,9 @@ class WindowDecoder:
         self.due = self._feed.due
         self.announce: Announce = to_nobody
         self.is_skipping, self.n_skipped = False, 0
+        self._undecided = dict.fromkeys(model.classes, 1 / len(model.classes))
+        self._values: list[float] | None = None
+        self._fault: tuple[str, tuple[str, ...]] | None = None
 
     def prepare(self) -> None:
         self._pipeline.prepare()
@@ -64,40 +67,45 @@ class WindowDecoder:
         tracker = self._pipeline.tracker
         return None if tracker is None else tracker.drift_db()
 
-    def step(self, time: float, age_s: float) -> list[Message]:
-        sample = self.due
+    def begin(self, time: float, age_s: float) -> None:
+        """Classify the window that is due, and announce it."""
         window = self._feed.advance()
-        self.due = self._feed.due
+        self._values, self._fault = None, None
         if window is None:
-            if self._feed.fault is None or sample < self._first_window_end:
-                return []
-            return [self._refusal(time, sample, *self._feed.fault)]
-        if self.is_skipping:
+            self._fault = self._feed.fault if self.due >= self._first_window_end else None
+        elif self.is_skipping:
             self.n_skipped += 1
-            return []
-        if age_s > self._max_age_s:
+        elif age_s > self._max_age_s:
             # Not classifying a backlog is also the quickest way out of it.
-            return [self._refusal(time, sample, STALE, ())]
-        values = self._pipeline.classify(window).tolist()
-        if math.isnan(sum(values)):
+            self._fault = STALE, ()
+        else:
+            self._values = self._pipeline.classify(window).tolist()
+            if math.isnan(sum(self._values)):
+                # Channels that all carry the same signal leave nothing after re-referencing.
+                self._fault = "flat", ()
+            else:
+                self.announce(time, self._values)
+        if self._fault is not None:
+            self.announce(time, list(self._undecided.values()))
+
+    def step(self, time: float, age_s: float) -> list[Message]:
+        if self.due == self._feed.due:
+            self.begin(time, age_s)
+        sample, self.due = self.due, self._feed.due
+        if self._values is not None:
             self._pipeline.learn()
-            # Channels that all carry one and the same signal leave nothing after re-referencing.
-            return [self._refusal(time, sample, "flat", ())]
-        self.announce(time, values)
-        self._pipeline.learn()
-        probabilities = dict(zip(self._classes, values, strict=True))
+        if self._fault is not None:
+            evidence = self._evidence.decay()
+            self._note(
+                refusal := Decision(time, sample, {**self._undecided}, evidence, *self._fault)
+            )
+            return [refusal]
+        if self._values is None:
+            return []
+        probabilities = dict(zip(self._classes, self._values, strict=True))
         decision = Decision(time, sample, probabilities, self._evidence.add(probabilities), OK, ())
         self._note(decision)
         if (command := self._evidence.command(time)) is None:
             return [decision]
         self._commands.append(command)
         return [decision, command]
-
-    def _refusal(
-        self, time: float, sample: int, reason: str, channels: tuple[str, ...]
-    ) -> Decision:
-        undecided = dict.fromkeys(self._classes, 1 / len(self._classes))
-        self.announce(time, list(undecided.values()))
-        refusal = Decision(time, sample, undecided, self._evidence.decay(), reason, channels)
-        self._note(refusal)
-        return refusal

@@ -199,6 +199,8 @@ class Engine:
         self._detectors: list[Detector] = [each for each in every if each is not None]
         self._detectors.append(self._chooser)
         self._acquisition.followers = [each.follow for each in self._events.values()]
+        self._acquisition.may_lag = [*self._events.values(), self._chooser]
+        self._acquisition.leader = self._decoder
 
 
 def _check_one_of_each(models: Sequence[Model]) -> None:

@@ -3,6 +3,7 @@
 import gc
 import logging
 import re
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -42,6 +43,8 @@ from bci_rt.transports.screening import Screen
 
 logger = logging.getLogger(__name__)
 
+# For how long another thread may keep the live loop waiting for Python's lock. It is usually 5 ms.
+_LONGEST_TURN_S = 0.001
 _SECRET_OPTION = re.compile(r"([?&][^=&]*(?:secret|passw|token|key)[^=&]*=)[^&]*", re.IGNORECASE)
 
 
@@ -137,6 +140,8 @@ def serve(
         # A full collection would walk all that was imported, and hold up the decisions.
         gc.freeze()
         stack.callback(gc.unfreeze)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_LONGEST_TURN_S)
         started()
         status = loop.run(stop)
         stop.wait(LINGER_S)

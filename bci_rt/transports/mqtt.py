@@ -65,6 +65,7 @@ class MqttLink:
         self._listen, self._receive, self._is_server = listen, receive, is_server
         self._queue: deque[tuple[float, Message]] = deque()
         self._bulk: deque[tuple[float, Message]] = deque()
+        self._early: deque[aiomqtt.Message] = deque(maxlen=_MAX_QUEUED)
         self._status: Status | None = None
         self._n_refused = self._n_expired = 0
         self._closing = False
@@ -107,6 +108,7 @@ class MqttLink:
     async def _keep_connected(self) -> None:
         told: set[str] = set()
         while not self._closing:
+            self._early.clear()
             try:
                 async with self._client() as client:
                     await self._subscribe(client)
@@ -155,13 +157,15 @@ class MqttLink:
             tls_context=self._address.access.tls_context() if self._address.tls else None,
             timeout=_TIMEOUT_S,
             keepalive=_KEEPALIVE_S,
-            max_queued_incoming_messages=_MAX_QUEUED,
+            queue_type=_passing_on_to(self._take),
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_library_logger,
         )
 
     async def _exchange(self, client: aiomqtt.Client) -> None:
         self.connected.set()
+        while self._early:
+            self._take(self._early.popleft())
         tasks = [asyncio.create_task(work(client)) for work in (self._send, self._hear)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -226,14 +230,31 @@ class MqttLink:
         )
 
     async def _hear(self, client: aiomqtt.Client) -> None:
-        async for incoming in client.messages:
-            # amqtt also hands out retained messages that were never subscribed to.
-            kind = incoming.topic.value.removeprefix(self._prefix)
-            is_old = incoming.retain and (kind != Status.kind or self._is_server)
-            if kind not in self._listen or is_old:
-                continue
-            if fields := self.screen.read(kind, bytes(incoming.payload), time.monotonic()):
-                self._receive(fields)
+        """Messages go straight to `_take`, so this only raises when the connection ends."""
+        await anext(client.messages)
+
+    def _take(self, incoming: aiomqtt.Message) -> None:
+        if not self.connected.is_set():
+            # It came during the subscription, when no answer to it could be sent.
+            self._early.append(incoming)
+            return
+        # amqtt also hands out retained messages that were never subscribed to.
+        kind = incoming.topic.value.removeprefix(self._prefix)
+        is_old = incoming.retain and (kind != Status.kind or self._is_server)
+        if kind not in self._listen or is_old:
+            return
+        if fields := self.screen.read(kind, bytes(incoming.payload), time.monotonic()):
+            self._receive(fields)
+
+
+def _passing_on_to(take: Callable[[aiomqtt.Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
+    """A queue that stays empty. aiomqtt makes a task for each message that is read from one."""
+
+    class Passing(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            take(item)
+
+    return Passing
 
 
 def _is_last(message: Message) -> bool:
