@@ -10,6 +10,8 @@ import numba
 import scipy.linalg  # noqa: F401  (loads the BLAS that kernels call, so that it can be limited)
 from threadpoolctl import ThreadpoolController
 
+from bci_rt.dsp.ahead import compile_alone, start_second_compiler
+
 logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -27,7 +29,7 @@ def kernel(
     check no bounds: the class that owns one checks the shapes. A slow one lets other threads run.
 
     A kernel compiles much sooner if it is written as plain loops, `allocates` no array, and
-    `is_inner`, which means that only other kernels call it.
+    `is_inner`, which means that only other kernels may call it.
     """
     compiler = partial(
         numba.njit,
@@ -51,6 +53,9 @@ def kernel(
         else:
             if compiled.stats.cache_misses:
                 _tell_once("compiling kernels, which takes some seconds on the first run only")
+                start_second_compiler()
+            # Only the first kernel of a process shows whether this is a first run.
+            compile_alone()
         return cast("Function", compiled)
 
     return compile_kernel

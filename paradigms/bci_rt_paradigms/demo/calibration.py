@@ -1,7 +1,5 @@
 """A simulated person's two models, from the real paradigms run in fast motion."""
 
-import logging
-
 import bci_rt
 from bci_rt.stream.labels import GO, REST
 from bci_rt_paradigms.client.simulation import simulate
@@ -10,8 +8,7 @@ from bci_rt_paradigms.cues.offers import Offers, OffersSettings
 from bci_rt_paradigms.cursor.settings import CursorSettings
 from bci_rt_paradigms.cursor.task import CursorTask
 
-logger = logging.getLogger(__name__)
-
+_CLASSES = {"cursor": ("left", "right", "feet", "tongue"), "chair": ("left", "right")}
 _N_RUNS, _N_SOURCES = 2, 4
 _TRIALS_A_CLASS, _WATCHED_TARGETS = 12, 70
 _OFFERS = 32
@@ -29,7 +26,7 @@ def imagery_model(seed: int, classes: tuple[str, ...], skill: float = 0.9) -> bc
     settings = {"classes": every, "trials": _TRIALS_A_CLASS * len(every), "headless": True}
     cues = [Graz(GrazSettings.parse(settings | {"seed": seed + n}, "graz")) for n in range(_N_RUNS)]
     runs = [simulate(person(seed, n, skill), [each]) for n, each in enumerate(cues)]
-    return _told(bci_rt.train(runs, rest=REST, force=True, false_per_minute=2.0))
+    return bci_rt.train(runs, rest=REST, force=True, false_per_minute=2.0)
 
 
 def choice_model(seed: int, skill: float = ORDINARY_SKILL) -> bci_rt.Model:
@@ -37,27 +34,31 @@ def choice_model(seed: int, skill: float = ORDINARY_SKILL) -> bci_rt.Model:
         Offers(OffersSettings(trials=_OFFERS, seed=seed + n, headless=True)) for n in range(_N_RUNS)
     ]
     runs = [simulate(person(seed, n, skill), [each]) for n, each in enumerate(cues)]
-    return _told(bci_rt.train(runs, GO, rest=REST, force=True))
+    return bci_rt.train(runs, GO, rest=REST, force=True)
 
 
-def _told(model: bci_rt.Model) -> bci_rt.Model:
-    if model.validation is not None:
-        score = model.validation.cued
-        logger.info(
-            "    held-out accuracy %.0f%% of %d simulated trials (chance level %.0f%%)",
-            100 * score.accuracy,
-            score.n_trials,
-            100 * score.chance,
-        )
-    return model
+def model_and_person(task: str, seed: int) -> tuple[bci_rt.Model, str]:
+    """The imagery model for one of the demo's tasks, and the source that it is then used on."""
+    if task == "flat":
+        return choice_model(seed), person(seed, skill=ORDINARY_SKILL)
+    return imagery_model(seed, _CLASSES[task]), person(seed)
 
 
 def error_model(seed: int, false_alarms: float) -> bci_rt.Model:
     watching = {"auto_s": 1.0, "errors": 0.25, "trials": _WATCHED_TARGETS, "pause_s": 1.0}
     task = CursorTask(CursorSettings.parse(watching | {"seed": seed, "headless": True}, "cursor"))
     run = simulate(person(seed, _N_RUNS), [task])
-    model = bci_rt.train(run, recipe="errp", false_alarms=false_alarms, force=True)
+    return bci_rt.train(run, recipe="errp", false_alarms=false_alarms, force=True)
+
+
+def held_out_score(model: bci_rt.Model) -> str:
     if model.event is not None:
         found = model.event.validation
-        logger.info("    held-out AUC %.2f on %d simulated steps", found.auc, found.n_events)
-    return model
+        return f"held-out AUC {found.auc:.2f} on {found.n_events} simulated steps"
+    if model.validation is None:
+        return "not validated"
+    score = model.validation.cued
+    return (
+        f"held-out accuracy {score.accuracy:.0%} of {score.n_trials} simulated trials "
+        f"(chance level {score.chance:.0%})"
+    )
