@@ -83,7 +83,7 @@ class Acquisition:
         detectors: Sequence[Detector],
         now: float | None,
     ) -> list[Message]:
-        """These samples are the ring's newest, so only detectors that may lag are due among them."""
+        """These are the ring's newest samples. Only detectors that may lag are due earlier."""
         messages: list[Message] = []
         end, trace = self.ring.count, self.gate.trace
         start = first = end - len(samples)

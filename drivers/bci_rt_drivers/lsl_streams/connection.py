@@ -41,20 +41,25 @@ class Connection:
         self.dialect = dialect_of(header, columns)
         self._scale: FloatArray | None = columns.scale if np.any(columns.scale != 1.0) else None
         self.clock = SenderClock(self._inlet, stream)
-        self._is_first = True
+        self._is_first, self._usual_expected = True, 0
         self._max_samples = max(2, round(_MAX_PULL_S * self.spec.rate_hz))
 
     def pull(self, timeout_s: float, n_expected: int | None) -> Block | None:
         """Wait for the expected samples or, if none are, for one and whatever comes with it.
 
         liblsl hands a chunk over sample by sample, so a reader that wakes for the first one keeps
-        interrupting the thread that is still unpacking the rest.
+        interrupting the thread that is still unpacking the rest. If fewer than usual are expected,
+        as at the end of an epoch, those that have come with them may complete a window too.
         """
-        if n_expected is None:
-            values, times = self._inlet.pull_chunk(timeout_s, self._max_samples, min_samples=1)
-            samples = values.astype(np.float64)
+        n_least = min(n_expected or 1, self._max_samples)
+        if n_expected is not None and n_least >= self._usual_expected:
+            self._usual_expected = n_least
+            samples, times = pull_floats(self._inlet, timeout_s, n_least)
         else:
-            samples, times = pull_floats(self._inlet, timeout_s, min(n_expected, self._max_samples))
+            values, times = self._inlet.pull_chunk(
+                timeout_s, self._max_samples, min_samples=n_least
+            )
+            samples = values.astype(np.float64)
         if not len(times):
             return None
         if self._is_first:
