@@ -18,13 +18,14 @@ from bci_rt_paradigms.console.machine import Console
 from bci_rt_paradigms.console.pages import page_of
 from bci_rt_paradigms.console.settings import ConsoleSettings
 from bci_rt_paradigms.console.setups import SIMULATED, Setup, recall, remember
-from bci_rt_paradigms.menu.messages import Selection
+from bci_rt_paradigms.menu.messages import MenuState, Selection
 from bci_rt_paradigms.wheelchair.messages import ChairState
-from support.stepping import Stepper
+from support.stepping import Stepper, made
 
 MODEL = {"file": "sim.model", "sha256": "0", "classes": ["go", "rest"], "validated": True}
 CYTON = Setup("A Cyton", "cyton:COM3", "dry8")
 RESULT = {"kind": "result", "loaded": True, "validated": True, "summary": "It went well."}
+RESULT |= {"verdict": "Good: clearly better than chance."}
 
 
 @pytest.fixture(autouse=True)
@@ -130,7 +131,7 @@ def test_each_step_runs_and_shows_the_real_command_and_says_how_it_went():
     desk.jobs[-1].answer = {"kind": "progress", "stage": "trials", "done": 7, "total": 20}
     assert (desk.go().page.progress, desk.offered) == ((7, 20), ["Pause"])
     desk.status = replace(desk.status, models={"imagery": MODEL})
-    assert "It went well. Next, let the subject practise" in desk.ends(**RESULT).said
+    assert "works well. It went well. Next, let the subject practise" in desk.ends(**RESULT).said
     desk.click("Practise").ends(completed=True, right=9, accuracy=0.56)
     assert "Choices will be slow" in desk.said
     assert {"Menu", "Cursor", "Speller", "Chair"} <= {*desk.offered}
@@ -156,6 +157,8 @@ def test_a_failed_calibration_leaves_only_the_speller_which_calibrates_itself():
     assert desk.click("Speller").line.startswith("calibrate --by speller")
     assert desk.ends(**RESULT).line.startswith("paradigm speller")
     assert "Spelled: HI" in desk.ends(spelled="HI").said
+    desk.status.models["p300"] = {"validated": True}
+    assert "--by flashes" in desk.go().click("Menu").line
 
 
 def test_a_pulled_cable_pauses_the_cues_until_the_operator_goes_on():
@@ -203,6 +206,14 @@ def test_a_click_on_arm_that_waited_out_a_freeze_arms_nothing():
     desk.go().now += 20
     assert desk.go(0.02).click("arm").requests == []
     assert desk.click("arm").requests == ["arm"]
+
+
+def test_a_menu_that_was_stopped_can_be_opened_again():
+    desk, menu = using().click("Menu"), Stepper(made("menu"))
+    assert desk.offered == ["Finish"]
+    menu.take(Stop(menu.now))
+    desk.take(menu.run(1).of(MenuState)[-1])
+    assert desk.click("Open the menu").requests == ["resume"]
 
 
 def test_only_a_simulated_person_is_told_what_to_want():

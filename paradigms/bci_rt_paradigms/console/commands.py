@@ -48,7 +48,7 @@ class Commands:
         return ["serve", *_flags(flags), *self._person(), *self._rig(mqtt), *self._network()]
 
     def calibrate(self, *how: str) -> Arguments:
-        part = self._settings.calibrate if "--by" not in how else {}
+        part = self._settings.calibrate if "--by" not in how else self._settings.copying
         return [*self._client(["calibrate", *how], part), "--progress", "--no-serve"]
 
     def practice(self, classes: Sequence[str]) -> Arguments:
@@ -68,10 +68,11 @@ class Commands:
         part = self._settings.rooms if for_chair else self._settings.menu
         return str(part.get("menu", "flat" if for_chair else "needs"))
 
-    def menu(self, for_chair: bool) -> Arguments:
+    def menu(self, for_chair: bool, by_flashes: bool) -> Arguments:
         part = self._settings.rooms if for_chair else self._settings.menu
         others = {key: value for key, value in part.items() if key != "menu"}
-        return self._client(["drive", "menu", "--menu", self.menu_name(for_chair)], others)
+        words = ["drive", "menu", "--menu", self.menu_name(for_chair)]
+        return self._client(words + ["--by", "flashes"] * by_flashes, others)
 
     def cursor(self, by_choices: bool) -> Arguments:
         usual = {"trials": 4 if by_choices else 10} | _AT_ONCE

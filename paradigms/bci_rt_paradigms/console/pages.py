@@ -17,6 +17,7 @@ _NEEDS_SIGNAL = (
 )  # fmt: skip
 _CAP, _END = Action("cap", "Back to the cap"), Action("end", "End the sitting")
 _COMMANDS = Action("calibrate_commands", "Calibrate for left and right")
+_SHUT = ("Resting", "Stopped", "Do you want the menu?")
 _NO_MODEL = "There is no model for this yet. Calibrate first."
 
 
@@ -187,7 +188,10 @@ def _errors(can_train: bool) -> str:
 
 
 def _running(sitting: Sitting, activity: Activity, rig: RigWatch, now: float) -> Page:
-    give_up, text = Action("cancel", "Give up"), activity.text
+    give_up, text = (
+        Action("cancel", "Finish" if sitting.step == "use" else "Give up"),
+        activity.text,
+    )
     remarks: tuple[Remark, ...] = ()
     actions: tuple[Action, ...]
     if activity.is_cancelled:
@@ -198,11 +202,14 @@ def _running(sitting: Sitting, activity: Activity, rig: RigWatch, now: float) ->
     elif activity.is_paused:
         text, actions = "The cues are paused.", (Action("resume", "Go on"), give_up)
     elif activity.has_cues:
-        actions = (Action("pause", "Pause"),)
-    elif sitting.step == "use" and (activity.menu or not activity.text):
-        remarks = (*_ride(rig, now), *_asking(rig, now)) if not activity.text else _asking(rig, now)
-        actions = Action("resume", "Open the menu"), Action("cancel", "Finish")
-        actions = actions[activity.menu is None :]
+        # One stray click must not cost a calibration, so that is paused before it is given up.
+        actions = Action("pause", "Pause"), *[give_up] * (sitting.step != "calibrate")
+    elif activity.menu or activity.is_ride:
+        menu = rig.menu(now)
+        remarks = _ride(rig, now) if activity.is_ride else ()
+        remarks += (Remark(f"The subject sees: {menu.text}"),) if menu else ()
+        is_shut = menu is not None and menu.text in _SHUT
+        actions = *[Action("resume", "Open the menu")] * is_shut, Action("cancel", "Finish")
     else:
         actions = (Action("wait", "Please wait", False), give_up)
     return Page(
@@ -236,9 +243,3 @@ def _ride(rig: RigWatch, now: float) -> tuple[Remark, ...]:
         Remark(each.partition(". ")[0].rstrip(".") + ".", "warning") for each in chair.warnings
     )
     return state, *warnings
-
-
-def _asking(rig: RigWatch, now: float) -> tuple[Remark, ...]:
-    if (menu := rig.menu(now)) is None:
-        return ()
-    return (Remark(f"The subject sees: {menu.text}"),)

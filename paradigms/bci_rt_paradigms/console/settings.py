@@ -9,7 +9,6 @@ from bci_rt.settings import fold_keys
 from bci_rt_paradigms.client.machine import LinkSettings
 
 Part = dict[str, Any]
-PARTS = ("serve", "calibrate", "practice", "errors", "menu", "cursor", "speller", "chair", "rooms")
 _SHARED = ("rig", "mqtt", "lab", "person", "source", "model")
 
 
@@ -28,6 +27,8 @@ class ConsoleSettings(LinkSettings):
     menu: Part = Field(default={})
     cursor: Part = Field(default={})
     speller: Part = Field(default={})
+    copying: Part = Field(default={})
+    """Those of the speller's calibration."""
     chair: Part = Field(default={})
     rooms: Part = Field(default={})
     """Those of the menu that steers the chair."""
@@ -52,8 +53,8 @@ class ConsoleSettings(LinkSettings):
             raise ValueError("it is a window, so it cannot be headless. Run its commands instead.")
         if self.mqtt.strip().casefold() == "off":
             raise ValueError("STOP is sent over MQTT, so --mqtt cannot be off.")
-        for part in PARTS:
-            if shared := [key for key in _SHARED if key in getattr(self, part)]:
+        for part in (value for _, value in self if isinstance(value, dict)):
+            if shared := [key for key in _SHARED if key in part]:
                 raise ValueError(
                     f"the console sets '{shared[0]}' itself. Give it as --{shared[0]}."
                 )

@@ -88,16 +88,20 @@ class Sitting:
     def begin(self, name: str, now: float) -> None:
         tasks, by_choices, chair = self._tasks, self.by_choices, self._rig.chair(now)
         fresh, recording = ("--fresh",) * self.has_earlier_model, self.recording
+        by_flashes = not (self.has_model(IMAGERY) and REST in self.classes)
         scripts: dict[str, tuple[Step, Callable[[], Script]]] = {
             "check": ("calibrate", lambda: tasks.calibrate("Check the last model")),
             "calibrate": ("calibrate", lambda: tasks.calibrate("Calibrate", "--choices", *fresh)),
             "calibrate_commands": ("calibrate", lambda: tasks.calibrate("Calibrate", *fresh)),
             "practise": ("practise", lambda: tasks.practise([] if by_choices else self.classes)),
             "errors": ("use", lambda: tasks.teach_errors(recording or Path())),
-            "menu": ("use", tasks.menu),
+            "menu": ("use", lambda: tasks.menu(by_flashes)),
             "cursor": ("use", lambda: tasks.cursor(by_choices)),
             "speller": ("use", lambda: tasks.speller(not self.has_model(P300.kind))),
-            "chair": ("use", lambda: tasks.chair(by_choices or bool(chair), bool(chair))),
+            "chair": (
+                "use",
+                lambda: tasks.chair(by_choices or bool(chair), by_flashes, bool(chair)),
+            ),
         }
         step, make = scripts[name]
         self.go_to(step)

@@ -11,11 +11,17 @@ from pathlib import Path
 from bci_rt.errors import listing
 from bci_rt_paradigms.console.commands import Commands
 from bci_rt_paradigms.console.jobs import Job, Launch
-from bci_rt_paradigms.console.page import Body, Remark
+from bci_rt_paradigms.console.page import Body, Remark, Tone
 from bci_rt_paradigms.console.rig import RigWatch
 
 Script = Generator[None, None, Remark]
 
+_VERDICTS: dict[str, tuple[Tone, str]] = {
+    "Good": ("good", "The model works well."),
+    "Usable": ("good", "The model works."),
+    "Weak": ("warning", "The model is better than chance, but weak, so choices will be slow."),
+}
+_UNPROVEN: tuple[Tone, str] = "warning", "It is not known whether the model works."
 _STARTING = "The subject's window is opening."
 _WARNED = "Flashes can cause seizures. The subject's window asks first, and the key Y goes on."
 
@@ -32,6 +38,7 @@ class Activity:
     is_waiting: bool = False
     is_paused: bool = False
     is_cancelled: bool = False
+    is_ride: bool = False
     menu: str | None = None
     jobs: list[Job] = field(default_factory=list)
 
@@ -70,8 +77,12 @@ class Tasks:
             return Remark(job.failure or "It has ended without a model.", "problem")
         if not told.get("loaded"):
             return Remark(f"The server has not taken the model. {_last(job)}", "problem")
-        is_good = told.get("validated") and not str(told.get("verdict")).startswith("Weak")
-        return Remark(str(told.get("summary")), "good" if is_good else "warning")
+        word = str(told.get("verdict")).partition(":")[0]
+        tone, ruling = _VERDICTS.get(word, _UNPROVEN) if told.get("validated") else _UNPROVEN
+        if isinstance(check := told.get("check"), dict):
+            # The verdict is mostly of earlier days, and the summary is of today.
+            tone, ruling = "good" if check.get("passed") else "warning", ""
+        return Remark(f"{ruling} {told.get('summary')}".strip(), tone)
 
     def practise(self, classes: Sequence[str]) -> Script:
         self.activity = Activity("Practise")
@@ -82,9 +93,8 @@ class Tasks:
         accuracy, chance = job.answer.get("accuracy"), job.answer.get("chance", 0.5)
         if accuracy is None:
             return Remark("No trial could be decoded. Check the cap.", "problem")
-        text = (
-            f"{job.answer.get('right')} trials were right ({accuracy:.0%}; chance is {chance:.0%})."
-        )
+        counts = f"{job.answer.get('right')} of {job.answer.get('trials')}"
+        text = f"In the practice, {counts} trials were right. Chance is {chance:.0%}."
         if accuracy - chance >= 0.3 * (1 - chance):
             return Remark(f"{text} So few trials give only a rough figure.", "good")
         advice = "Choices will be slow. Check the cap, and practise or calibrate again."
@@ -114,9 +124,9 @@ class Tasks:
             "good",
         )
 
-    def menu(self) -> Script:
+    def menu(self, by_flashes: bool) -> Script:
         self.activity = shown = Activity("The menu", menu=self._commands.menu_name(False))
-        job = self._start(self._commands.menu(for_chair=False))
+        job = self._start(self._commands.menu(False, by_flashes))
         while not job.has_ended:
             shown.text = self._choosing()
             yield
@@ -140,14 +150,14 @@ class Tasks:
         job = yield from self._cues(self._commands.speller(), text)
         return self._failure(job) or Remark(f"Spelled: {job.answer.get('spelled') or 'nothing'}")
 
-    def chair(self, by_choices: bool, is_running: bool) -> Script:
+    def chair(self, by_choices: bool, by_flashes: bool, is_running: bool) -> Script:
         """A chair that `is_running` on the rig already gets only the menu, and is left running."""
         self.activity = shown = Activity("The chair", body="plan" if by_choices else "subject")
         chair = None if is_running else self._start(self._commands.chair(by_choices))
         if by_choices:
             shown.menu = self._commands.menu_name(True)
-            self._start(self._commands.menu(for_chair=True))
-        shown.text = ""
+            self._start(self._commands.menu(True, by_flashes))
+        shown.text, shown.is_ride = "", True
         while not (ended := next((each for each in shown.jobs if each.has_ended), None)):
             yield
         self._stop("the subject's task has ended")
@@ -187,7 +197,7 @@ class Tasks:
     def _ended_early(self, job: Job) -> Remark | None:
         if job.answer.get("completed") and not self.activity.is_cancelled:
             return None
-        cause = "It was given up" if job.is_dismissed else "The subject's window was closed"
+        cause = "It was ended" if job.is_dismissed else "The subject's window was closed"
         early = Remark(f"{cause} after {job.answer.get('trials', 0)} trials.", "warning")
         return self._failure(job) or early
 

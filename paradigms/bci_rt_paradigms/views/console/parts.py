@@ -32,6 +32,7 @@ STYLE = """
 QWidget {{ font-size: 15px }}
 QLabel, QScrollArea, QWidget#clear {{ background: transparent }}
 QFrame#card {{ border-radius: 10px }}
+QFrame#card QLabel {{ background: transparent }}
 QPushButton {{ font-size: 15px; padding: 0 14px; min-height: 38px; border: 2px solid transparent }}
 QPushButton:hover {{ background: #445069 }}
 QPushButton:focus, QLineEdit:focus, QComboBox:focus, QPlainTextEdit:focus {{
