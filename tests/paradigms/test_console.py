@@ -216,6 +216,13 @@ def test_a_menu_that_was_stopped_can_be_opened_again():
     assert desk.click("Open the menu").requests == ["resume"]
 
 
+def test_an_error_detector_that_is_at_chance_is_not_loaded():
+    desk = using(recording={"file": "recording.xdf"}).click("Train the error detector")
+    assert "--recipe errp -o" in desk.ends(completed=True).line
+    assert "No new detector is loaded. It is at chance." in desk.ends(2, "it is at chance.").said
+    assert desk.line.startswith("train")
+
+
 def test_only_a_simulated_person_is_told_what_to_want():
     assert using().click("Chair").labels == []
     shutil.rmtree("lab")

@@ -62,7 +62,8 @@ class Commands:
         return self._client(["drive", "cursor"], usual | self._settings.errors)
 
     def train_errp(self, recording: Path, model: Path) -> Arguments:
-        return ["train", _short(recording), "--recipe", "errp", "-o", _short(model)]
+        flags = _flags({"recipe": "errp"} | self._settings.train)
+        return ["train", _short(recording), *flags, "-o", _short(model)]
 
     def menu_name(self, for_chair: bool) -> str:
         part = self._settings.rooms if for_chair else self._settings.menu

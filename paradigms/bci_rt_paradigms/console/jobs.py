@@ -9,12 +9,13 @@ from typing import Any
 class Job:
     """The supervisor fills it in. Setting `is_dismissed` asks the process to end, as Ctrl-C does.
 
-    `answer` is the newest line of JSON that it has printed, and `warnings` and `error` are from its
-    log. It has an `exit_status` only once all of that has been read.
+    `answer` is the newest line of JSON that it has printed, and `lines` are the last other ones.
+    `warnings` and `error` are from its log. It has an `exit_status` only once all has been read.
     """
 
     arguments: tuple[str, ...]
     answer: dict[str, Any] = field(default_factory=dict)
+    lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     exit_status: int | None = None

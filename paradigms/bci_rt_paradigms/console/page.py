@@ -5,7 +5,9 @@ from typing import Literal
 
 Step = Literal["person", "amplifier", "cap", "calibrate", "practise", "use"]
 STEPS: tuple[Step, ...] = ("person", "amplifier", "cap", "calibrate", "practise", "use")
-Body = Literal["people", "history", "amplifiers", "head", "uses", "subject", "plan", "nothing"]
+Body = Literal[
+    "question", "people", "history", "amplifiers", "head", "uses", "subject", "plan", "nothing"
+]
 Tone = Literal["plain", "good", "warning", "problem"]
 
 

@@ -27,7 +27,7 @@ def page_of(console: Console, now: float) -> Page:
         step = "person"
     if (question := console.question) is not None:
         remarks = (Remark(question.text, "warning"),)
-        return Page(step, question.title, remarks, "nothing", question.actions)
+        return Page(step, question.title, remarks, "question", question.actions)
     if console.is_ending:
         page = Page(step, "One moment", (Remark("The programs are being ended."),), "nothing")
     elif console.person is None:

@@ -20,7 +20,8 @@ class ConsoleSettings(LinkSettings):
     model: str | None = None
     mute: bool = False
     serve: Part = Field(default={})
-    """Flags of `serve`. Each of the other parts has the settings of one client."""
+    train: Part = Field(default={})
+    """These two are flags. Each of the other parts has the settings of one client."""
     calibrate: Part = Field(default={})
     practice: Part = Field(default={})
     errors: Part = Field(default={})

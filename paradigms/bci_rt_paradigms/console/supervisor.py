@@ -24,7 +24,7 @@ PROGRAM = "bci_rt.cli.tethered"
 # A program that cannot stop in order gives up after 15 s. One that is frozen cannot even do that.
 _KILL_AFTER_S = 20.0
 _LAST_WORDS_S, _LOOK_EVERY_S = 3.0, 0.02
-_MOST_WARNINGS = 20
+_LINES_KEPT = 20
 _CANNOT_START = 127
 
 
@@ -87,7 +87,10 @@ def _wait(job: Job, process: "subprocess.Popen[str]") -> int:
 def _read_answers(job: Job, pipe: IO[str]) -> None:
     with pipe:
         for line in pipe:
-            job.answer = _fields(line) or job.answer
+            if fields := _fields(line):
+                job.answer = fields
+            else:
+                job.lines = [*job.lines, line.rstrip()][-_LINES_KEPT:]
 
 
 def _read_log(job: Job, pipe: IO[str]) -> None:
@@ -99,7 +102,7 @@ def _read_log(job: Job, pipe: IO[str]) -> None:
             if record.get("level") == "error":
                 job.error = text
             elif record:
-                job.warnings = [*job.warnings, text][-_MOST_WARNINGS:]
+                job.warnings = [*job.warnings, text][-_LINES_KEPT:]
             if text:
                 level = logging.WARNING if record else logging.INFO
                 logger.log(level, "%s: %s", job.arguments[0], text)

@@ -4,6 +4,7 @@ A task is a generator that yields whenever it has to wait.
 """
 
 import itertools
+import re
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -118,10 +119,12 @@ class Tasks:
                 yield
             if shown.is_cancelled or job.failure:
                 return Remark(f"No new detector is loaded. {job.failure or ''}", "problem")
+        told = dict(line.split(maxsplit=1) for line in shown.jobs[-2].lines if " " in line.strip())
+        word = re.split("[:.]", told.get("verdict", ""))[0]
         return Remark(
-            "The error detector is better than chance, and is loaded. From now on, a choice or a "
-            "step that the subject sees as wrong may be taken back.",
-            "good",
+            f"The error detector is loaded, and takes back what the subject sees as wrong. Its "
+            f"verdict is '{word}', with an AUC of {told.get('AUC')}.",
+            _VERDICTS.get(word, _UNPROVEN)[0],
         )
 
     def menu(self, by_flashes: bool) -> Script:

@@ -55,6 +55,7 @@ QComboBox::drop-down {{ border: none; width: 0 }}
 QPlainTextEdit {{ font-size: 13px; padding: 0 4px }}
 QPlainTextEdit#commands {{ color: {dim}; font-size: 12px; border-color: {panel} }}
 QPlainTextEdit#commands:focus {{ border-color: {ink} }}
+QFileDialog QToolButton {{ background: {dim}; border-radius: 4px; padding: 4px }}
 QProgressBar {{ background: {panel}; border: none; border-radius: 6px; text-align: center }}
 QProgressBar::chunk {{ background: #25639a; border-radius: 6px }}
 QScrollBar {{ background: transparent; width: 10px }}
@@ -224,4 +225,5 @@ def ask_for_file(
         dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
         dialog.selectFile(new_name)
     dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    dialog.resize(820, 500)
     dialog.show()

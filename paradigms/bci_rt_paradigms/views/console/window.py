@@ -1,5 +1,6 @@
 """The console's window: the guide on the left, the step's own part, and the panel with STOP."""
 
+from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt
@@ -30,6 +31,7 @@ from bci_rt_paradigms.views.console.guide import Guide, Steps
 from bci_rt_paradigms.views.console.panel import Panel
 from bci_rt_paradigms.views.console.parts import STYLE, Clear, ask_for_file, packed
 from bci_rt_paradigms.views.console.people import History, People
+from bci_rt_paradigms.views.console.question import Asking
 from bci_rt_paradigms.views.console.tasks import Plan, Uses, cap_scene, subject_window
 from bci_rt_paradigms.views.window import Pace, SessionWindow
 
@@ -48,6 +50,7 @@ class ConsoleWindow(SessionWindow):
         self.steps, self.who = Steps(), Label(colour="ink", size=15)
         self.who.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.guide = Guide(self.act, self._press)
+        self.asking = Asking(self._press)
         self.people, self.history = People(self.act), History(self.act)
         self.amplifiers, self.uses = Amplifiers(self.act), Uses(self.act)
         self.canvas, self.plan = Canvas("panel", reach=1.0), Plan(console.settings.chair)
@@ -58,6 +61,7 @@ class ConsoleWindow(SessionWindow):
         self.commands = QPlainTextEdit(readOnly=True)
         self.commands.setObjectName("commands")
         self._bodies: dict[Body, QWidget] = {
+            "question": self.asking,
             "people": self.people,
             "history": self.history,
             "amplifiers": self.amplifiers,
@@ -143,7 +147,8 @@ class ConsoleWindow(SessionWindow):
         self.steps.refresh(page.step)
         setup = console.setup if console.sitting else None
         self.who.tell("   ·   ".join(filter(None, (console.person, setup.name if setup else None))))
-        self.guide.refresh(page)
+        is_asking = page.body == "question"
+        self.guide.refresh(replace(page, remarks=(), actions=()) if is_asking else page)
         self.panel.refresh(console, now)
         if page.body != before.body:
             self.amplifiers.forget()
@@ -162,7 +167,9 @@ class ConsoleWindow(SessionWindow):
 
     def _show_body(self, page: Page, now: float) -> None:
         console, has_one_display = self.console, len(self.screen().virtualSiblings()) == 1
-        if page.body == "people":
+        if page.body == "question":
+            self.asking.refresh(page)
+        elif page.body == "people":
             self.people.refresh(console.people)
         elif page.body == "history" and console.viewed is not None:
             self.history.refresh(console.viewed)
@@ -184,7 +191,7 @@ class ConsoleWindow(SessionWindow):
         usual = [e for e in self.guide.buttons if e.objectName() == "usual" and e.isEnabled()]
         if self.page.body == "amplifiers":
             self.amplifiers.take_keyboard()
-        elif self.page.body in ("people", "uses"):
+        elif self.page.body in ("question", "people", "uses"):
             self._bodies[self.page.body].setFocus()
         else:
             (usual[0] if usual else self).setFocus()
