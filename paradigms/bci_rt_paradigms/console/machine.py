@@ -253,7 +253,7 @@ class Console(Client):
         known = self.lab.find(self.person or "")
         sitting.has_earlier_model = bool(known and IMAGERY in known.last_models(self.rig.origin))
         sitting.is_borrowing, self.model = bool(self.server and self.model), None
-        sitting.vouch_for_models()
+        sitting.vouch_for(*self.rig.loaded)
         if self.server is None:
             self.setup = Setup(f"The running rig '{self.settings.rig}'", "")
         elif self.setup is not None:

@@ -72,8 +72,8 @@ class Sitting:
         is_sound = model.get("validated", True) or mark in self._vouched
         return bool(model) and is_sound and mark not in self.refused
 
-    def vouch_for_models(self) -> None:
-        self._vouched |= {each.get("sha256") for each in self._rig.loaded.values()} - self.refused
+    def vouch_for(self, *kinds: str) -> None:
+        self._vouched |= {self._rig.loaded.get(kind, {}).get("sha256") for kind in kinds} - {None}
 
     @property
     def recording(self) -> Path | None:
@@ -143,7 +143,7 @@ class Sitting:
         result, self._script, self.wishes = self._tasks.result, None, {}
         self.outcome, self.is_done = outcome, bool(result.get("loaded"))
         if self.is_done:
-            self.vouch_for_models()
+            self.vouch_for(IMAGERY if self.step == "calibrate" else P300.kind)
             self.is_borrowing &= self.step != "calibrate"
         # Somebody who has been here before knows the task, and may still practise from there.
         has_returned = self.is_done and result.get("outcome") in ("kept", "topped_up")

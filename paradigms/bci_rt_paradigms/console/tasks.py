@@ -24,7 +24,7 @@ _VERDICTS: dict[str, tuple[Tone, str]] = {
 }
 _UNPROVEN: tuple[Tone, str] = "warning", "It is not known whether the model works."
 _STARTING = "The subject's window is opening."
-_WARNED = "Flashes can cause seizures. The subject's window asks first, and the key Y goes on."
+_WARNED = "If their window warns of seizures, read the warning together, and press Y there."
 
 
 @dataclass
@@ -65,9 +65,9 @@ class Tasks:
         while not job.has_ended:
             if (told := job.answer).get("kind") == "progress":
                 stage, total = told.get("stage"), told.get("total")
-                shown.text = str(told.get("text", "")) + f" {_WARNED}" * ("--by" in how)
+                shown.text = str(told.get("text", ""))
                 shown.progress = (int(told.get("done") or 0), int(total)) if total else None
-                shown.has_cues = stage not in ("signal", "training", "loading")
+                shown.has_cues = stage not in ("signal", "warning", "training", "loading")
                 shown.is_waiting, shown.is_paused = stage == "instructions", stage == "paused"
                 shown.body = "subject" if stage not in ("training", "loading") else "head"
             yield

@@ -46,6 +46,7 @@ class Uses(Clear):
         cards = [self._card(each) for each in uses]
         for place, card in enumerate(cards):
             self._grid.addWidget(card, place // 2, place % 2)
+            card.show()
         self.setFocusProxy(next((each for each in cards if each.isEnabled()), cards[0]))
 
     def _card(self, use: Action) -> Button:
