@@ -156,7 +156,7 @@ def test_a_failed_calibration_leaves_only_the_speller_which_calibrates_itself():
     assert {"Menu", "Cursor", "Chair", "Practise"}.isdisjoint(desk.click("Skip to use").offered)
     assert desk.click("Speller").line.startswith("calibrate --by speller")
     assert desk.ends(**RESULT).line.startswith("paradigm speller")
-    assert "Spelled: HI" in desk.ends(spelled="HI").said
+    assert "spelled 'HI'" in desk.ends(spelled="HI").said
     desk.status.models["p300"] = {"validated": True}
     assert "--by flashes" in desk.go().click("Menu").line
 
@@ -164,12 +164,23 @@ def test_a_failed_calibration_leaves_only_the_speller_which_calibrates_itself():
 def test_a_pulled_cable_pauses_the_cues_until_the_operator_goes_on():
     desk = using().click("Practise")
     running, desk.status = desk.status, replace(desk.status, state="stalled")
-    assert (desk.go(0.8).requests, desk.go(0.4).requests) == ([], ["pause"])
+    assert (desk.go(0.8).requests, desk.go(0.3).requests) == ([], ["pause"])
     desk.take(MarkerMessage(desk.now, "pause"))
     assert "Check its cable" in desk.go().said
-    assert desk.offered == ["Give up"]
+    assert desk.offered == ["Finish"]
     desk.status = running
     assert desk.go().click("Go on").requests[-1] == "resume"
+
+
+def test_a_stop_also_holds_a_task_whose_program_was_still_starting():
+    desk = using().click("Practise")
+    desk.press("stop")
+    desk.go(3).sent.clear()
+    assert "pause" in desk.go().requests
+    desk.take(MarkerMessage(desk.now, "pause"))
+    desk.go().take(MarkerMessage(desk.now, "resume"))
+    desk.sent.clear()
+    assert desk.go().requests == []
 
 
 def test_a_server_that_fails_ends_the_task_and_leads_back_to_the_amplifiers():
@@ -223,7 +234,11 @@ def test_an_error_detector_that_is_at_chance_is_not_loaded():
     assert desk.line.startswith("train")
 
 
-def test_only_a_simulated_person_is_told_what_to_want():
+def test_only_a_simulated_person_is_a_rehearsal_and_is_told_what_to_want():
+    assert "rehearsal" not in Desk().seated().said
+    shutil.rmtree("lab")
+    assert "rehearsal: the signal is simulated" in Desk().seated(origin="simulated").said
+    shutil.rmtree("lab")
     assert using().click("Chair").labels == []
     shutil.rmtree("lab")
     desk = using(origin="simulated").click("Chair").click("wish", "Study")

@@ -100,6 +100,7 @@ class Console(Client):
             self.rig.press("space", now)
             if key == "stop":
                 self.stop("the STOP button")
+            self._hold_task(True)
             self.show(self.commands.control("stop"))
             self._collect()
 
@@ -140,6 +141,7 @@ class Console(Client):
 
     def request(self, action: str) -> None:
         self.outbox.append(Control(self._now, action))
+        self._hold_task(action == "pause")
         self.show(self.commands.control(action))
 
     def launch(self, arguments: Sequence[str]) -> Job:
@@ -293,6 +295,10 @@ class Console(Client):
     def _look(self) -> None:
         if self._finder is None or self._finder.is_dismissed or self._finder.has_ended:
             self._finder = self.launch(self.commands.amplifiers())
+
+    def _hold_task(self, is_held: bool) -> None:
+        if self.sitting and (activity := self.sitting.activity):
+            activity.must_pause = is_held
 
     def _say_watching(self) -> None:
         self._watch_due = self._now + _WATCH_EVERY_S

@@ -5,6 +5,7 @@ from dataclasses import replace
 from bci_rt.messages import P300, ErrP
 from bci_rt.model.model import IMAGERY
 from bci_rt.stream.labels import REST
+from bci_rt.stream.source import LIVE
 from bci_rt_paradigms.console.machine import Console
 from bci_rt_paradigms.console.page import Action, Page, Remark, Step
 from bci_rt_paradigms.console.rig import RigWatch
@@ -130,9 +131,9 @@ def _cap(sitting: Sitting, rig: RigWatch, now: float) -> Page:
         then = "Work on the electrodes until all are round and green. A calibration waits for that."
     warnings = sitting.server.warnings if sitting.server else []
     left_out = (Remark(each, "warning") for each in warnings[:3] if "model" in each)
-    return Page(
-        "cap", "Fit the cap", (*findings, *left_out, Remark(then)), "head", (*actions, skip)
-    )
+    rehearsal = Remark(f"This is a rehearsal: the signal is {rig.origin}.", "warning")
+    remarks = *findings, *[rehearsal] * (rig.origin != LIVE), *left_out, Remark(then)
+    return Page("cap", "Fit the cap", remarks, "head", (*actions, skip))
 
 
 def _calibrated(sitting: Sitting, rig: RigWatch, now: float) -> Page:
@@ -189,7 +190,7 @@ def _errors(can_train: bool) -> str:
 
 def _running(sitting: Sitting, activity: Activity, rig: RigWatch, now: float) -> Page:
     give_up, text = (
-        Action("cancel", "Finish" if sitting.step == "use" else "Give up"),
+        Action("cancel", "Give up" if activity.makes_model else "Finish"),
         activity.text,
     )
     remarks: tuple[Remark, ...] = ()
@@ -203,7 +204,7 @@ def _running(sitting: Sitting, activity: Activity, rig: RigWatch, now: float) ->
         text, actions = "The cues are paused.", (Action("resume", "Go on"), give_up)
     elif activity.has_cues:
         # One stray click must not cost a calibration, so that is paused before it is given up.
-        actions = Action("pause", "Pause"), *[give_up] * (sitting.step != "calibrate")
+        actions = Action("pause", "Pause"), *[give_up] * (not activity.makes_model)
     elif activity.menu or activity.is_ride:
         menu = rig.menu(now)
         remarks = _ride(rig, now) if activity.is_ride else ()

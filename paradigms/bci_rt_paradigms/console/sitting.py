@@ -17,6 +17,7 @@ from bci_rt_paradigms.console.wishes import NOTHING, SPELLING, wishes_for
 
 # The hiccup of a wireless amplifier is shorter.
 _PAUSE_AFTER_S = 1.0
+_ASK_EVERY_S = 0.25
 
 
 class Sitting:
@@ -46,7 +47,7 @@ class Sitting:
         self._vouched: set[object] = set()
         self.wishes: dict[str, str] = {}
         self.wish = ""
-        self._n_chosen, self._signal_at = 0, math.inf
+        self._n_chosen, self._signal_at, self._asked_at = 0, math.inf, -math.inf
 
     @property
     def activity(self) -> Activity | None:
@@ -132,12 +133,19 @@ class Sitting:
         if self.wishes and len(self._rig.chosen) > self._n_chosen:
             self._n_chosen = len(self._rig.chosen)
             self.want(NOTHING, now)
+        self._hold(self._tasks.activity, now)
+
+    def _hold(self, activity: Activity, now: float) -> None:
+        """Nobody should sit through cues that are not recorded, or that were stopped."""
         if self._rig.has_signal(now):
             self._signal_at = now
-        elif self._tasks.activity.has_cues and now - self._signal_at > _PAUSE_AFTER_S:
-            # Nobody should sit through cues that are not recorded.
-            self._signal_at = now
+        is_unrecorded = activity.has_cues and now - self._signal_at > _PAUSE_AFTER_S
+        if activity.is_paused or activity.is_waiting or not (activity.has_cues or activity.menu):
+            activity.must_pause = False
+        elif (activity.must_pause or is_unrecorded) and now - self._asked_at >= _ASK_EVERY_S:
+            self._asked_at = now
             self._client.outbox.append(Control(now, "pause"))
+            activity.must_pause &= activity.menu is None or self._rig.menu(now) is None
 
     def _finish(self, outcome: Remark) -> None:
         result, self._script, self.wishes = self._tasks.result, None, {}

@@ -29,7 +29,10 @@ _WARNED = "If their window warns of seizures, read the warning together, and pre
 
 @dataclass
 class Activity:
-    """A running task as the operator sees it. Its cues may be `waiting` for them, or paused."""
+    """A running task as the operator sees it. Its cues may be waiting for them, or paused.
+
+    It `must_pause` from a stop until it has done so: a program that is starting hears nothing.
+    """
 
     title: str
     text: str = _STARTING
@@ -40,6 +43,8 @@ class Activity:
     is_paused: bool = False
     is_cancelled: bool = False
     is_ride: bool = False
+    makes_model: bool = False
+    must_pause: bool = False
     menu: str | None = None
     jobs: list[Job] = field(default_factory=list)
 
@@ -60,7 +65,7 @@ class Tasks:
         self.result: dict[str, object] = {}
 
     def calibrate(self, title: str, *how: str) -> Script:
-        self.activity = shown = Activity(title)
+        self.activity = shown = Activity(title, makes_model=True)
         job = self._start(self._commands.calibrate(*how))
         while not job.has_ended:
             if (told := job.answer).get("kind") == "progress":
@@ -102,7 +107,7 @@ class Tasks:
         return Remark(f"{text} {advice}", "warning")
 
     def teach_errors(self, recording: Path) -> Script:
-        self.activity = shown = Activity("Train the error detector")
+        self.activity = shown = Activity("Train the error detector", makes_model=True)
         text = "Tell the subject to watch the cursor, which should step towards the ring."
         job = yield from self._cues(self._commands.errors(), text)
         if early := self._ended_early(job):
@@ -151,7 +156,9 @@ class Tasks:
         self.activity = Activity("The speller")
         text = f"The subject looks at a letter, and counts its flashes. {_WARNED}"
         job = yield from self._cues(self._commands.speller(), text)
-        return self._failure(job) or Remark(f"Spelled: {job.answer.get('spelled') or 'nothing'}")
+        spelled = job.answer.get("spelled")
+        told = f"The subject spelled '{spelled}'." if spelled else "Nothing was spelled."
+        return self._failure(job) or Remark(told)
 
     def chair(self, by_choices: bool, by_flashes: bool, is_running: bool) -> Script:
         """A chair that `is_running` on the rig already gets only the menu, and is left running."""

@@ -71,7 +71,7 @@ class Rhythms:
         spectra, powers = plot((2, 65), (-20, 30)), plot((-POWERS_S, 0), (-12, 10))
         solid, dotted = Label("—", SERIES[0], rigid=True), Label("···", SERIES[1], rigid=True)
         key = solid, self.choosers[0], dotted, self.choosers[1]
-        self.spectra = Card("Spectra in dB; faint: median", spectra, *key)
+        self.spectra = Card("Spectra and median", spectra, *key)
         self.powers = Card("Kalman band power, dB over its baseline", powers, self.band)
         curve(powers, "line").setData([-POWERS_S, 0], [0, 0])
         pens = (SERIES[0], False), (SERIES[1], True)
