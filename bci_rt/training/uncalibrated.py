@@ -74,6 +74,14 @@ def _try_at_rest(model: Model, recording: Recording) -> None:
     """Some people have a rhythm of their own at one of the frequencies."""
     messages = list(_decoded(model, recording))
     decisions = [each for each in messages if isinstance(each, Decision)]
+    refusals = Counter(each.quality for each in decisions if each.quality != OK)
+    if 2 * refusals.total() > len(decisions):
+        logger.warning(
+            "most windows of '%s' are refused (%s), so the model has not been tried on this cap. "
+            "Run `bci-rt check`.",
+            recording.spec.name,
+            refusals.most_common(1)[0][0],
+        )
     minutes = max(1.0, decisions[-1].time / 60) if decisions else 1.0
     commands = Counter(each.label for each in messages if isinstance(each, Command))
     if commands.total() > _MOST_FALSE_A_MINUTE * minutes:

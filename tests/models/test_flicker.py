@@ -166,6 +166,11 @@ def test_a_rhythm_at_one_of_the_frequencies_gets_a_warning(caplog):
     assert "most of them '17'" in caplog.text
 
 
+def test_a_recording_without_signal_gets_a_warning(resting, caplog):
+    untrained(replace(resting, samples=0 * resting.samples))
+    assert "are refused (flat)" in caplog.text
+
+
 def test_channels_that_cannot_carry_flicker_are_named(resting, caplog):
     def on(*names):
         return replace(resting, spec=stream_spec(names, 128.0), samples=resting.samples[:, :3])
