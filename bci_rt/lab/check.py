@@ -24,9 +24,9 @@ from bci_rt.training.decoder.questions import tally
 from bci_rt.training.trials import IGNORED, Trial, find_trials, resolve_classes
 
 CHECK_TRIALS = 12
-# A model passes if guessing would do as well one time in twenty at most, and if it gets a third of
-# the way from chance to all right: 8 of 12 trials with two classes, and 7 with three.
-_MOST_P, _LEAST_KAPPA = 0.05, 1 / 3
+# A model passes if guessing would do as well one time in twenty at most, and if it scores what
+# `train` calls usable: 9 of 12 trials with two classes, and 8 with three.
+_MOST_P, _LEAST_KAPPA = 0.05, 0.4
 _SHUFFLES = 4999
 
 

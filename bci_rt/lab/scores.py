@@ -18,6 +18,8 @@ TITLES = {ACCURACY: "Accuracy", CHOICE_S: "Time for a choice", FALSE_STARTS: "Fa
 _UNITS = {ACCURACY: "trials", CHOICE_S: "choices", FALSE_STARTS: "questions at rest"}
 REHEARSALS = "simulated", "replayed"
 _Z = 1.96
+# Times come in whole offers, so a few can be equal by luck. This is half of an offer.
+_LEAST_SPREAD_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ def of_times(origin: str, task: str, times_s: Sequence[float]) -> list[Score]:
         return []
     from scipy.special import stdtrit
 
-    mean, error = fmean(times_s), float(stdtrit(n - 1, 0.975)) * stdev(times_s) / math.sqrt(n)
+    spread_s = max(stdev(times_s), _LEAST_SPREAD_S)
+    mean, error = fmean(times_s), float(stdtrit(n - 1, 0.975)) * spread_s / math.sqrt(n)
     return [Score(now(), "", CHOICE_S, mean, max(0.0, mean - error), mean + error, n, origin, task)]
 
 

@@ -89,7 +89,7 @@ class Graz(Paradigm[str]):
         yield Phase(s.cue_at_s - s.cross_at_s, pictures.CROSS, [codes.CROSS, codes.BEEP])
         imagery_s = s.end_at_s - s.cue_at_s
         self._ballot = Ballot(s.classes, self.now + _SCORED_FROM * imagery_s)
-        self.say(f"{self.n_done + 1:>3} of {s.trials}: {trial}")
+        self.say(f"{self.n_done + 1:>3} of {self.n_expected}: {trial}")
         yield Phase(s.arrow_s, pictures.cue(trial), [codes.CUE_OF[trial]])
         markers, after = [codes.TRIAL_END], Scene()
         if s.feedback:

@@ -71,7 +71,7 @@ class Offers(Paradigm[str]):
             yield from self._begin_round()
         (offered,) = (each for each in self._pair if (each == self._wanted) == (trial == GO))
         self._ballot = Ballot((GO, REST), self.now + _SCORED_FROM_S)
-        self.say(f"{self.n_done + 1:>3} of {len(self.trials)}: {trial}")
+        self.say(f"{self.n_done + 1:>3} of {self.n_expected}: {trial}")
         self.sounds.append(Sound(offered.text, place=self._pair.index(offered)))
         yield Phase(OFFER_S, lambda share: self._picture(offered, share), [trial])
         if self._settings.feedback and (winner := self._ballot.winner) is not None:

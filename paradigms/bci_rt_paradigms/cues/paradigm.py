@@ -135,6 +135,11 @@ class Paradigm(Client, ABC, Generic[Trial]):
             self._plan = self.plan()
         return self._plan
 
+    @property
+    def n_expected(self) -> int:
+        """How many trials the subject is told of."""
+        return len(self.trials)
+
     def balanced(self, choices: Sequence[Choice], count: int) -> list[Choice]:
         """Shuffled, with each choice as often as the others, as far as the count allows."""
         spare = self.random.sample(choices, count % len(choices))
@@ -187,7 +192,7 @@ class Paradigm(Client, ABC, Generic[Trial]):
         self.is_done = True
 
     def scene(self, now: float) -> Scene:
-        progress = f"{self.n_done} of {len(self.trials)} done"
+        progress = f"{self.n_done} of {self.n_expected} done"
         if self.state == "waiting":
             return self.briefing("Press space to start. Space also pauses, and Escape aborts.")
         if self.state == "paused":

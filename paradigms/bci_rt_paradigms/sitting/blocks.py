@@ -72,6 +72,10 @@ class _InBlocks(Paradigm[str]):
         self._told: Progress | None = None
         self._is_introduced = False
 
+    @property
+    def n_expected(self) -> int:
+        return self._total
+
     @abstractmethod
     def practice(self) -> Script:
         """Trials whose markers name no class, so that nothing is trained on them."""
@@ -150,7 +154,8 @@ class _InBlocks(Paradigm[str]):
         learning = picture("The decoder is learning from your trials.")
         yield Phase(_LONGEST_FIT_S, learning, until=fit.done)
         if is_enough():
-            self.say(f"{n_done} trials are enough: more would hardly help", "green")
+            if not schedule.is_check:
+                self.say(f"{n_done} trials are enough: more would hardly help", "green")
             self.end_here()
 
     def _words(self, stage: str) -> str:

@@ -25,7 +25,7 @@ class SignalGate(Client):
         self.has_passed = self.has_timed_out = False
 
     def take(self, message: Message, now: float) -> None:
-        if not isinstance(message, Status):
+        if not isinstance(message, Status) or self.is_done:
             return
         self._quality = (message.quality or {}) if message.state == "running" else {}
         problem = trouble(self._quality, 8) if self._quality else "there is no signal"

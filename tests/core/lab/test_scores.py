@@ -48,7 +48,7 @@ def test_wrong_answers_and_a_dead_cap_fail(model, today):
 def test_the_intervals_are_those_of_scipy(n_right, n):
     expected = stats.binomtest(n_right, n).proportion_ci(method="wilson")
     np.testing.assert_allclose(wilson(n_right / n, n), expected, atol=1e-4)
-    times = 10 + np.sin(np.arange(n))
+    times = 20 + 5 * np.sin(np.arange(n))
     (score,) = of_times("menu", "", times)
     expected = stats.t.interval(0.95, n - 1, times.mean(), stats.sem(times))
     np.testing.assert_allclose((score.low, score.high), expected)
