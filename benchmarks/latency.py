@@ -8,7 +8,9 @@ import json
 import sys
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import paho.mqtt.client as paho
@@ -16,6 +18,7 @@ import paho.mqtt.client as paho
 import bci_rt
 from bci_rt.transports.lsl_library import liblsl
 from bci_rt.transports.lsl_outlets import signal_outlet
+from bci_rt_models.steps.modes import Denoise
 from bench import (
     SCRATCH,
     free_port,
@@ -32,6 +35,8 @@ SWITCH = "erd-fuzzy?decomposition=memd"
 WARM_UP_HOPS = 48
 RELAYS = Path(__file__).with_name("relays.py")
 MODEL = SCRATCH / "latency.model"
+SLOW_MODEL = SCRATCH / "denoise.model"
+N_QUICK = 5
 
 # Title: who decides, the broker, and where the decision is awaited.
 CONTENDERS = {
@@ -39,6 +44,7 @@ CONTENDERS = {
     "bci-rt, `--mqtt off`": ("bci-rt", None, "lsl"),
     "bci-rt, embedded broker running": ("bci-rt", "embedded", "lsl"),
     "the same, with `--record`": ("bci-rt --record", "embedded", "lsl"),
+    "the same, with `default+denoise` instead": ("bci-rt denoise", "embedded", "lsl"),
     "the same, with the MEMD switch instead": ("bci-rt --detector", "embedded", "lsl"),
     "pylsl + scipy + pyRiemann": ("pylsl", None, "lsl"),
     "MNE-LSL + pyRiemann": ("mne-lsl", None, "lsl"),
@@ -72,7 +78,8 @@ def start(stack, rig, decider, broker, port):
         command = [RELAYS, decider, f"{rig}-amp", rig, MODEL]
     else:
         mqtt = {None: "off", "embedded": f"embedded:{port}"}.get(broker, f"mqtt://127.0.0.1:{port}")
-        command = ["-m", "bci_rt", "serve", "--source", f"lsl:{rig}-amp", "--model", MODEL]
+        command = ["-m", "bci_rt", "serve", "--source", f"lsl:{rig}-amp", "--model"]
+        command += [SLOW_MODEL if decider.endswith("denoise") else MODEL]
         command += ["--rig", rig, "--mqtt", mqtt]
         command += ["--record", SCRATCH] if decider.endswith("--record") else []
         command += ["--detector", SWITCH] if decider.endswith("--detector") else []
@@ -107,28 +114,39 @@ def one_turn(rig, contender, model, hops):
     return latencies
 
 
+def with_denoise(model):
+    """Only its cost matters, so the model is not trained again. It decomposes every window."""
+    data = SimpleNamespace(channels=model.channels, rate_hz=model.rate_hz)
+    data.output_shape = lambda chain: (1, 0, len(model.channels))
+    return replace(model, operations=(*Denoise(least_uv=1).fit((), data), *model.operations))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=4)
-    parser.add_argument("--decisions", type=int, default=250, help="in each round")
+    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--decisions", type=int, default=100, help="in each round")
     parser.add_argument("--channels", type=int, default=21, choices=(8, 21, 64))
+    parser.add_argument("--quick", action="store_true", help=f"only the first {N_QUICK} paths")
     arguments = parser.parse_args()
     private_lsl()
     model, samples = model_and_signal("default", arguments.channels)
     bci_rt.save_model(model, MODEL)
+    bci_rt.save_model(with_denoise(model), SLOW_MODEL)
+    contenders = dict(list(CONTENDERS.items())[: N_QUICK if arguments.quick else None])
     n_hops = WARM_UP_HOPS + arguments.decisions
     hops = samples[: n_hops * HOP].astype(np.float32).reshape(n_hops, HOP, -1)
-    results = {title: [] for title in CONTENDERS}
+    results = {title: [] for title in contenders}
     for round_number in range(arguments.rounds):
-        for number, (title, contender) in enumerate(CONTENDERS.items()):
+        for number, (title, contender) in enumerate(contenders.items()):
             results[title] += one_turn(f"r{round_number}c{number}", contender, model, hops)
             print(f"{title}: {np.median(results[title]):.2f} ms so far", file=sys.stderr)
     medians = {CONTENDERS[title][0]: np.median(values) for title, values in results.items()}
-    bare, mne_lsl = medians["bare"], medians["mne-lsl"]
+    bare, mne_lsl = medians["bare"], medians.get("mne-lsl", np.nan)
     rows = []
     for title, values in results.items():
         median, p99 = np.median(values), np.percentile(values, 99, method="nearest")
-        figures = (f"{figure:.2f}" for figure in (median, p99, median / bare, median / mne_lsl))
+        numbers = median, p99, median / bare, median / mne_lsl
+        figures = ("-" if np.isnan(each) else f"{each:.2f}" for each in numbers)
         rows.append((title, *figures, f"{np.isinf(values).sum()} of {len(values)}"))
     print_table(["Path", "Median, ms", "p99, ms", "× bare", "× MNE-LSL", "Later than a hop"], rows)
 
