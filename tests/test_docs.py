@@ -64,8 +64,9 @@ def test_the_tests_of_the_hazard_table_exist():
 def test_every_flag_is_in_the_manual_and_every_page_in_its_index():
     text = "".join(page.read_text("utf-8") for page in PAGES)
     assert flags(PROGRAM) - set(re.findall(r"--[a-z-]+", text)) == set()
-    index = PAGES[0].read_text("utf-8")
-    assert [p.name for p in (ROOT / "docs").glob("*.md") if f"(docs/{p.name})" not in index] == []
+    index = (ROOT / "docs" / "README.md").read_text("utf-8")
+    pages = {page.name for page in (ROOT / "docs").glob("*.md")} - {"README.md"}
+    assert [name for name in pages if f"({name})" not in index] == []
 
 
 @pytest.fixture
