@@ -68,7 +68,7 @@ class LiveLoop:
         except EOFError:
             logger.info("the source has ended.")
         finally:
-            self._take_markers(len(self._inbox.waiting))
+            self._take_waiting_markers(len(self._inbox.waiting))
             self._engines.catch_up()
             self._take_from_models(self._clock())
             self._lane.close()
@@ -78,9 +78,9 @@ class LiveLoop:
             status = self._report(self._clock())
         return status
 
-    def _take_markers(self, most: int) -> None:
-        for _ in range(min(most, len(self._inbox.waiting))):
-            self._take_marker(*self._inbox.waiting.popleft())
+    def _take_waiting_markers(self, most: int) -> None:
+        if waiting := self._inbox.waiting:
+            self._take_markers([waiting.popleft() for _ in range(min(most, len(waiting)))])
 
     def _turn(self, timeout_s: float) -> bool:
         if self._batching is not None and (n_samples := self._engines.live.samples_until_due()):
@@ -95,11 +95,11 @@ class LiveLoop:
             if self._recorder is not None:
                 self._recorder.note((item, now))
         elif item is not None:
-            self._take_marker(item, False)
+            self._take_markers([(item, False)])
         else:
             self._send(self._engines.push(None, now), now)
         self._take_from_models(now)
-        self._take_markers(_MARKERS_A_TURN)
+        self._take_waiting_markers(_MARKERS_A_TURN)
         if self._lane.is_busy:
             self._lane.begin()
             self._send(self._lane.take(), now)
@@ -157,17 +157,22 @@ class LiveLoop:
             if self._watching is not None and isinstance(message, Command):
                 self._watching.note_command(message.id, message.label)
 
-    def _take_marker(self, marker: Marker, is_on_mqtt: bool) -> None:
-        now = self._clock()
-        if not self._inbox.admit(marker, is_on_mqtt, now, self._reporter.timing.newest_time):
-            return
-        self._send(self._engines.push(marker, now), now)
-        if self._responsive is not None:
-            self._responsive.respond(marker)
-        if self._link is not None and not is_on_mqtt:
-            self._link.publish(MarkerMessage(marker.time, marker.label, relayed=True))
-        if self._recorder is not None:
-            self._recorder.note((marker, now))
+    def _take_markers(self, markers: list[tuple[Marker, bool]]) -> None:
+        """Each comes with whether it is on MQTT already."""
+        relayed = []
+        for marker, is_on_mqtt in markers:
+            now = self._clock()
+            if not self._inbox.admit(marker, is_on_mqtt, now, self._reporter.timing.newest_time):
+                continue
+            self._send(self._engines.push(marker, now), now)
+            if self._responsive is not None:
+                self._responsive.respond(marker)
+            if not is_on_mqtt:
+                relayed.append(MarkerMessage(marker.time, marker.label, relayed=True))
+            if self._recorder is not None:
+                self._recorder.note((marker, now))
+        if self._link is not None:
+            self._link.publish_all(relayed)
 
     def _report(self, now: float) -> Status:
         status = self._reporter.status(now, self._link.n_dropped if self._link else 0)

@@ -24,15 +24,15 @@ class Publisher:
         for message in messages:
             if not isinstance(message, Decision | Signal):
                 self._outlets.publish(message)
-        for message in messages:
-            self.broadcast(message)
+        self.broadcast(*messages)
 
     def note_latency(self, messages: Sequence[Message]) -> None:
         """For a rig that makes no decisions. Answers to markers bear the markers' older times."""
         if messages and not isinstance(messages[0], EventAnswer | Choice):
             self._health.note_latency(self._clock() - messages[0].time)
 
-    def broadcast(self, message: Message) -> None:
+    def broadcast(self, *messages: Message) -> None:
         if self._link is not None:
-            self._link.publish(message)
-        self._outlets.publish_json(message)
+            self._link.publish_all(messages)
+        for message in messages:
+            self._outlets.publish_json(message)

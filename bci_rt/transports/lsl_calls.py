@@ -23,19 +23,21 @@ def holding_gil(function: Any) -> Any:
 
 def quick_clock() -> Callable[[], float]:
     """pylsl's `local_clock`, which from now on keeps Python's lock in the whole process."""
-    _quicken_clock()
+    _quicken_questions()
     clock: Callable[[], float] = liblsl().local_clock
     return clock
 
 
 @cache
-def _quicken_clock() -> None:
+def _quicken_questions() -> None:
     library = liblsl().lib.lib
-    library.lsl_local_clock = holding_gil(library.lsl_local_clock)
+    for name in ("lsl_local_clock", "lsl_have_consumers"):
+        setattr(library, name, holding_gil(getattr(library, name)))
 
 
 def quicken(outlet: Any) -> None:
     """A push only queues its samples, so it need not let other threads in."""
+    _quicken_questions()
     for name in ("do_push_sample", "do_push_chunk", "do_push_chunk_n"):
         setattr(outlet, name, holding_gil(getattr(outlet, name)))
 

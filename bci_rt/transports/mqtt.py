@@ -81,6 +81,15 @@ class MqttLink:
 
     def publish(self, message: Message) -> None:
         """Never blocks."""
+        self.publish_all([message])
+
+    def publish_all(self, messages: Sequence[Message]) -> None:
+        """It wakes the link's thread only once, since that thread then competes with the caller."""
+        n_queued = sum(map(self._enqueue, messages))
+        if n_queued and not self._wake.is_set():
+            self._loop.call_soon_threadsafe(self._wake.set)
+
+    def _enqueue(self, message: Message) -> bool:
         if isinstance(message, Status):
             self._status = message
         # In a flood, markers and their answers wait apart: a late decision would stop a chair.
@@ -89,10 +98,9 @@ class MqttLink:
         queue = self._bulk if is_crowded and may_wait else self._queue
         if not self.connected.is_set() or len(queue) >= _MAX_QUEUED:
             self._n_refused += not isinstance(message, Status | Ping)
-            return
+            return False
         queue.append((time.monotonic(), message))
-        if not self._wake.is_set():
-            self._loop.call_soon_threadsafe(self._wake.set)
+        return True
 
     def close(self) -> None:
         """Send what is queued, then disconnect."""
