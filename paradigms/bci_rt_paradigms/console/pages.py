@@ -144,7 +144,11 @@ def _calibrated(sitting: Sitting, rig: RigWatch, now: float) -> Page:
     then = Remark(
         "Check the cap, let the subject rest, and try again. The speller needs no imagery."
     )
-    actions = _CAP, Action("calibrate", "Calibrate again"), Action("use", "Skip to use")
+    actions = (
+        _CAP,
+        Action("calibrate", "Calibrate again, for choices"),
+        Action("use", "Skip to use"),
+    )
     return Page("calibrate", "Not calibrated", (then,), "head", actions)
 
 
