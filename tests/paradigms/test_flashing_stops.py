@@ -80,6 +80,17 @@ def test_nothing_flashes_until_it_may(program):
     assert run.lights_up_within(20)
 
 
+@pytest.mark.parametrize("program", ["menu by flashes", "menu by flicker"])
+def test_a_menu_that_gets_no_answer_does_not_flash_for_long(program):
+    run, spans_s = Rig(program), []
+    for _ in range(2):
+        assert run.lights_up_within(40)
+        began = run.now
+        run.go(200, lambda: run.client.log[-1][1] == "Resting")
+        spans_s.append(run.now - began)
+    assert spans_s == pytest.approx([94, 34], abs=5)
+
+
 def test_a_paradigm_is_not_stopped_by_its_own_hold_on_the_chair():
     run = Rig("speller").go(1)
     run.take(Stop(run.now, "cues are being shown on this rig (speller)", 1.0))

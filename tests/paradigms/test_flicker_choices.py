@@ -147,6 +147,15 @@ def test_the_tile_that_confirms_is_on_the_other_side(room):
     assert run.go(3).places()[room] * before < 0 < run.places()["Cancel"] * before
 
 
+@pytest.mark.parametrize(("share", "selected"), [(0.75, []), (0.95, ["Yes"])])
+def test_an_answer_at_the_close_counts_only_if_it_is_sure(share, selected):
+    run = Served({"p300": {}}, menu="yes-no", repeats=1)
+    run.go(until=lambda: run.labels[-1:] and run.labels[-1].startswith("close"))
+    shares = {"yes": share, "none": 1 - share}
+    run.take(Choice(run.now, run.client.question.name, shares, 3, True, "yes"))
+    assert run.go(3).client.selected == selected
+
+
 def test_a_stop_in_mid_offer_is_no_fault_and_gives_no_answer(flicker_model):
     source = bci_rt.open_source(f"{person(4)}&paced=false")
     engine = bci_rt.Engine(source.spec, [flicker_model])

@@ -244,12 +244,18 @@ class Menu(Client):
 
     def _decide(self, text: str, options: Sequence[Option], most_questions: int) -> Asking:
         """Ask again and again, about the likeliest options, until the evidence adds up."""
-        beliefs = Beliefs(options)
+        beliefs, left_s = Beliefs(options), math.inf
+        if self.flashes:
+            # A weak signal takes minutes to show that someone wants nothing, and the light tires.
+            left_s = self._settings.give_up_s / (3 if WAKE in options else 1)
         for _ in range(most_questions):
-            asked = yield from self._ask(text, options, beliefs)
+            asked = yield from self._ask(text, options, beliefs, left_s)
+            left_s -= self._now - asked.began
             beliefs.add(asked.probabilities)
-            if (answer := asked.answer or beliefs.answer) is None:
-                if beliefs.is_none:
+            # On `close` the engine settles for less. With flashes, asking again is cheap.
+            is_hasty = self.flashes and asked.was_closed
+            if (answer := (None if is_hasty else asked.answer) or beliefs.answer) is None:
+                if beliefs.is_none or left_s <= 0:
                     break
             elif (yield from self._is_objected_to(asked.name, answer)):
                 beliefs = Beliefs(options)
@@ -259,7 +265,7 @@ class Menu(Client):
         return None
 
     def _ask(
-        self, text: str, shown: Sequence[Option], beliefs: Beliefs
+        self, text: str, shown: Sequence[Option], beliefs: Beliefs, most_s: float
     ) -> Generator[None, None, Question]:
         while trouble := self._trouble(self._now):
             if self._title != (title := f"Waiting: {trouble}"):
@@ -271,7 +277,7 @@ class Menu(Client):
         asked = self.question = self._way.ask(self, name, text, beliefs.likely, shown, self._now)
         while not asked.is_over:
             n_offers = asked.n_offers
-            if (
+            if self._now - asked.began >= most_s or (
                 asked.offered is None
                 and n_offers >= 3
                 and beliefs.is_elsewhere(asked.probabilities)

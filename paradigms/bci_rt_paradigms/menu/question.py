@@ -66,7 +66,7 @@ class Question:
         allows_none: bool = True,
     ) -> None:
         self.name, self.text, self.options = name, text, {each.id: each for each in options}
-        self._client, self._settings = client, settings
+        self._client, self._settings, self.began = client, settings, now
         asked = [*self.options, *[NONE] * allows_none]
         self.probabilities = dict.fromkeys(self.options, (1 - allows_none / 2) / len(options))
         self.probabilities |= {NONE: 0.5} if allows_none else {}
@@ -84,6 +84,11 @@ class Question:
     @property
     def n_offers(self) -> int:
         return self._counts.total()
+
+    @property
+    def was_closed(self) -> bool:
+        """Whether its offers ran out before the engine was sure."""
+        return self._is_closed
 
     @property
     def offer_text(self) -> str | None:

@@ -28,6 +28,8 @@ class WaySettings(FlickerScreenSettings, FlashSettings):
     """How it asks: offers, flashes or flicker. With auto, the server's models decide."""
     look_s: float = Field(default=0.4, ge=0, le=10)
     """Before flashes or flicker, the title is shown this much longer for each item."""
+    give_up_s: float = Field(default=90.0, ge=5, le=3600)
+    """Flashes or flicker end after this long without an answer. A resting menu takes a third."""
 
 
 class Way:
