@@ -4,9 +4,9 @@ The names below are the public API. Each is imported on first use, so `import bc
 """
 
 import sys
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from bci_rt.lazy import export_on_first_use
 from bci_rt.moved import OldNames
 
 if TYPE_CHECKING:
@@ -95,73 +95,4 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 sys.meta_path.append(OldNames())
-
-_EXPORTS = {
-    "clients": ["Progress", "Sitting", "calibrate", "demo", "drive", "monitor", "paradigm"],
-    "device.packets": ["Device", "Packets"],
-    "device.source": ["DeviceOptions", "DeviceSource"],
-    "engine.engine": ["Engine"],
-    "engine.settings": ["EngineSettings"],
-    "errors": ["UserError"],
-    "evaluation.evaluate": ["evaluate"],
-    "evaluation.results": ["Evaluation"],
-    "files.datasets": ["fetch_dataset"],
-    "files.decode": ["decode"],
-    "files.export": ["export"],
-    "files.info": ["info"],
-    "lab.folder": ["Lab"],
-    "importing.networks": ["import_onnx"],
-    "importing.pipelines": ["import_pipeline"],
-    "importing.windows": ["Windows", "training_windows"],
-    "messages": [
-        "BandPower",
-        "Blink",
-        "Choice",
-        "Command",
-        "Decision",
-        "Erd",
-        "ErrP",
-        "EventAnswer",
-        "HeadMotion",
-        "Message",
-        "P300",
-        "Status",
-    ],
-    "model.file": ["load_model", "save_model"],
-    "model.model": ["Model"],
-    "server.serve": ["serve"],
-    "stream.playback": ["Mischief"],
-    "stream.reading": ["File"],
-    "stream.recording": ["ArrayRecording", "Recording", "open_recording"],
-    "stream.source": ["Condition", "Source", "open_source"],
-    "stream.types": ["Block", "Channel", "Gap", "Marker", "StreamSpec"],
-    "tools.amplifiers": ["Amplifier", "amplifiers"],
-    "tools.catalogue": ["recipe_text", "recipes", "rules_text"],
-    "tools.check": ["ChannelCheck", "SignalCheck", "check"],
-    "tools.console": ["console"],
-    "tools.control": ["control"],
-    "tools.doctor": ["Finding", "doctor"],
-    "tools.emulate": ["emulate"],
-    "tools.replay": ["replay"],
-    "tools.schema": ["schema"],
-    "tools.status": ["RigStatus", "status"],
-    "training.decoder.curve": ["LearningCurve", "learning_curve"],
-    "training.population.build": ["build_population"],
-    "training.population.start": ["population_model"],
-    "training.population.summary": ["Population", "load_population", "save_population"],
-    "training.decoder.tasks": ["TaskChoice", "best_task"],
-    "training.train": ["train"],
-}
-_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
-
-if not TYPE_CHECKING:  # A type checker would take every misspelt name for valid.
-    __all__ = sorted(_MODULE_OF)
-
-    def __getattr__(name: str) -> object:
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module 'bci_rt' has no attribute '{name}'")
-        globals()[name] = value = getattr(import_module(f"bci_rt.{_MODULE_OF[name]}"), name)
-        return value
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *_MODULE_OF})
+export_on_first_use(__name__)

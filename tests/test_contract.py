@@ -6,6 +6,7 @@ Run this file to add what is new to it, and to write `docs/messages.schema.json`
 import inspect
 import json
 from contextlib import closing
+from importlib import import_module
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -20,6 +21,10 @@ from support.signals import stream_spec
 
 PINNED = Path(__file__).with_name("contract.json")
 SCHEMA = Path(__file__).parents[1] / "docs" / "messages.schema.json"
+PROMISED_TO_PLUGINS = [
+    f"bci_rt.extend.{kind}"
+    for kind in ("client", "detector", "driver", "dsp", "formats", "stage", "step")
+]
 
 
 def arguments(function):
@@ -69,6 +74,8 @@ def streams():
 
 def offered():
     found = dict([*python_api(), *commands(typer.main.get_command(app), "bci-rt"), *streams()])
+    for module in PROMISED_TO_PLUGINS:
+        found[module] = import_module(module).__all__
     found["serve --config"] = settings(ServerConfig)
     for point in distribution("bci-rt").entry_points:
         found.setdefault(point.group, []).append(point.name)

@@ -10,13 +10,22 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from bci_rt.device.packets import Packets
-from bci_rt.device.reconnection import release
-from bci_rt.device.source import DeviceOptions, DeviceSource
-from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.stream.channels import normalise_name, unlabelled
-from bci_rt.stream.source import REPLAYED, SIMULATED
-from bci_rt.stream.types import Channel, FloatArray, StreamSpec
+from bci_rt.extend.driver import (
+    REPLAYED,
+    SIMULATED,
+    Channel,
+    DeviceOptions,
+    DeviceSource,
+    FloatArray,
+    Packets,
+    StreamSpec,
+    UserError,
+    listing,
+    normalise_name,
+    release,
+    suggestion,
+    unlabelled,
+)
 
 logger = logging.getLogger(__name__)
 

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 
-from bci_rt.errors import UserError
-from bci_rt.stream.adjusted import excerpt
-from bci_rt.stream.caps import CapOptions
-from bci_rt.stream.playback import Mischief, Playback
-from bci_rt.stream.reading import File, ReadOptions
-from bci_rt.stream.recording import open_recording
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.driver import (
+    CapOptions,
+    File,
+    Mischief,
+    Playback,
+    ReadOptions,
+    UserError,
+    excerpt,
+    lsl_clock,
+    open_recording,
+)
 
 
 class FileOptions(CapOptions, ReadOptions, Mischief):

@@ -8,16 +8,24 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from bci_rt.device.reconnection import Reconnection
-from bci_rt.device.source import TimingOptions
-from bci_rt.device.stamps import SenderStamps
-from bci_rt.stream.source import Condition
-from bci_rt.stream.triggers import TriggerChannels
-from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Item, Marker
-from bci_rt.stream.units import unit_correction
-from bci_rt.transports.lsl_calls import quick_clock
-from bci_rt.transports.lsl_inlet import connection_errors, stream_watcher
-from bci_rt.transports.lsl_markers import MarkerListener
+from bci_rt.extend.driver import (
+    Block,
+    Condition,
+    FloatArray,
+    Gap,
+    IndexArray,
+    Item,
+    Marker,
+    MarkerListener,
+    Reconnection,
+    SenderStamps,
+    TimingOptions,
+    TriggerChannels,
+    connection_errors,
+    quick_clock,
+    stream_watcher,
+    unit_correction,
+)
 from bci_rt_drivers.lsl_streams.connection import Connection
 from bci_rt_drivers.lsl_streams.dialects import ContactListener
 from bci_rt_drivers.lsl_streams.search import connect, connect_again

@@ -10,11 +10,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from bci_rt.dsp.iir import bandpass_sections, run_biquads
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.labels import FEEDBACK, GO, REST, STIMULUS, command_of, label_matches
-from bci_rt.stream.places import places_of
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.driver import (
+    FEEDBACK,
+    GO,
+    REST,
+    STIMULUS,
+    FloatArray,
+    UserError,
+    command_of,
+    label_matches,
+    listing,
+    places_of,
+)
+from bci_rt.extend.dsp import bandpass_sections, run_biquads
 from bci_rt_drivers.potentials import ERROR, P300, SEEN, SITES, Potential, Potentials, frequency_of
 from bci_rt_drivers.wishes import Wishes
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.driver import FloatArray
 
 # The electrodes above the frontal, the parietal and the visual source.
 SITES = ("FCz", "Pz", "Oz")

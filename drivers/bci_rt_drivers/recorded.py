@@ -11,14 +11,28 @@ import numpy as np
 from pydantic import Field
 from scipy import signal
 
-from bci_rt.engine.choices.markers import ASK, CLOSE, verb_of
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.caps import CapOptions
-from bci_rt.stream.labels import ANSWER, GO, REST, label_matches
-from bci_rt.stream.reading import File, ReadOptions
-from bci_rt.stream.recording import Recording, open_recording
-from bci_rt.stream.source import REPLAYED
-from bci_rt.stream.types import Block, Channel, FloatArray, Marker, StreamSpec
+from bci_rt.extend.driver import (
+    ANSWER,
+    ASK,
+    CLOSE,
+    GO,
+    REPLAYED,
+    REST,
+    Block,
+    CapOptions,
+    Channel,
+    File,
+    FloatArray,
+    Marker,
+    ReadOptions,
+    Recording,
+    StreamSpec,
+    UserError,
+    label_matches,
+    listing,
+    open_recording,
+    verb_of,
+)
 from bci_rt_drivers.sim import PacedPerson
 from bci_rt_drivers.wishes import Wishes
 

@@ -6,13 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import Field
 
-from bci_rt.errors import UserError
-from bci_rt.stream.caps import CapOptions
-from bci_rt.stream.channels import normalise_name
-from bci_rt.stream.playback import sleep_until
-from bci_rt.stream.source import SIMULATED
-from bci_rt.stream.types import Block, Channel, FloatArray, Marker, StreamSpec
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.driver import (
+    SIMULATED,
+    Block,
+    CapOptions,
+    Channel,
+    FloatArray,
+    Marker,
+    StreamSpec,
+    UserError,
+    lsl_clock,
+    normalise_name,
+    sleep_until,
+)
 from bci_rt_drivers.person import SimulatedPerson
 from bci_rt_drivers.wishes import Wishes
 

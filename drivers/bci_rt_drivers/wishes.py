@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 
-from bci_rt.engine.choices.markers import (
+from bci_rt.extend.driver import (
+    ANSWER,
     ASK,
     CLOSE,
     FLASH,
+    GO,
     OFFER,
+    REST,
+    WANT,
     Request,
     UnusableError,
     parse_request,
     verb_of,
 )
-from bci_rt.stream.labels import ANSWER, GO, REST, WANT
 
 _BACKSPACE = "backspace"
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from bci_rt.errors import UserError
+from bci_rt.extend.driver import UserError
 
 _FIRST_WAIT_S = 0.5
 _LONGEST_AFTER_FAILURE_S, _LONGEST_AFTER_SESSION_S = 4.0, 60.0

@@ -5,8 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bci_rt.errors import UserError
-from bci_rt.settings import read_text
+from bci_rt.extend.driver import UserError, read_text
 
 _PAIR = re.compile(r"""([\w-]{1,40})["']?\s*[=:]\s*["']?([^\s"',]*)""")
 

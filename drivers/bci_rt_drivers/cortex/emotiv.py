@@ -9,13 +9,17 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from bci_rt.device.packets import Packets
-from bci_rt.device.source import DeviceOptions, DeviceSource
-from bci_rt.errors import UserError
-from bci_rt.stream.source import Condition
-from bci_rt.stream.types import Marker, StreamSpec
-from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt.unix_clock import unix_time
+from bci_rt.extend.driver import (
+    Condition,
+    DeviceOptions,
+    DeviceSource,
+    Marker,
+    Packets,
+    StreamSpec,
+    UserError,
+    lsl_clock,
+    unix_time,
+)
 from bci_rt_drivers.cortex.backoff import Backoff
 from bci_rt_drivers.cortex.credentials import Credentials, load_credentials
 from bci_rt_drivers.cortex.flex import load_mappings

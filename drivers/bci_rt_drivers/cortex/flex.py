@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bci_rt.errors import UserError, listing
-from bci_rt.settings import read_text
-from bci_rt.stream.channels import normalise_name
+from bci_rt.extend.driver import UserError, listing, normalise_name, read_text
 
 EXAMPLE = "emotiv?mappings=CMS:TP9,DRL:TP10,LA:C3,LB:Cz,RA:C4"
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bci_rt.errors import UserError, listing
+from bci_rt.extend.driver import UserError, listing
 from bci_rt_drivers.cortex import flex
 from bci_rt_drivers.cortex.rpc import CortexLink, RefusalError
 

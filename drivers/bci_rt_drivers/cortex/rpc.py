@@ -9,7 +9,7 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from bci_rt.errors import UserError
+from bci_rt.extend.driver import UserError
 from bci_rt_drivers.cortex.websocket import WebSocket
 
 NO_SESSIONS = -32019

@@ -5,10 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bci_rt.stream.channels import normalise_name
-from bci_rt.stream.labels import label_text
-from bci_rt.stream.source import Condition
-from bci_rt.stream.types import Block, Channel, IndexArray, Marker
+from bci_rt.extend.driver import (
+    Block,
+    Channel,
+    Condition,
+    IndexArray,
+    Marker,
+    label_text,
+    normalise_name,
+)
 
 BEST_CONTACT = 4
 _NOT_SENSORS = ("COUNTER", "INTERPOLATED", "RAW_CQ", "MARKER", "BATTERY", "TIMESTAMP")

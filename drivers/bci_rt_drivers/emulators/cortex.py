@@ -16,10 +16,7 @@ import trustme
 from websockets.asyncio.server import Server, ServerConnection, broadcast, serve
 from websockets.exceptions import ConnectionClosed
 
-from bci_rt.settings import as_query
-from bci_rt.stream.types import FloatArray, IndexArray, Marker
-from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt.unix_clock import unix_time
+from bci_rt.extend.driver import FloatArray, IndexArray, Marker, as_query, lsl_clock, unix_time
 from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 from bci_rt_drivers.emulators.head import Head
 

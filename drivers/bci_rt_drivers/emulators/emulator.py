@@ -14,13 +14,19 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.settings import as_query
-from bci_rt.stream.caps import BUILT_IN, load_cap
-from bci_rt.stream.recording import RecordingLike, open_recording
-from bci_rt.stream.source import SIMULATED
-from bci_rt.stream.types import FloatArray, IndexArray, Marker
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.driver import (
+    BUILT_IN,
+    SIMULATED,
+    FloatArray,
+    IndexArray,
+    Marker,
+    RecordingLike,
+    UserError,
+    as_query,
+    load_cap,
+    lsl_clock,
+    open_recording,
+)
 from bci_rt_drivers.emulators.wearer import RecordedWearer, SimulatedWearer, Wearer
 
 _TICK_S = 0.008

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_rt.stream.types import FloatArray, IndexArray, Marker
+from bci_rt.extend.driver import FloatArray, IndexArray, Marker
 from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 
 _STEP_UV = 500_000 / 2**24

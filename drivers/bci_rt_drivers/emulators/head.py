@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_rt.stream.recording import Recording
-from bci_rt.stream.types import Block, FloatArray
+from bci_rt.extend.driver import Block, FloatArray, Recording
 
 _TURN_S, _BLINK_S, _BLINK_EVERY_S, _BLINK_UV = 1.0, 0.22, 0.3, 200.0
 _OFFSETS, _DRIFT_A_S, _TREMOR = (9.0, -14.0, 3.0), 0.02, 1.5

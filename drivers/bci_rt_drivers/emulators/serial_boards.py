@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from bci_rt.stream.types import FloatArray, IndexArray, Marker
+from bci_rt.extend.driver import FloatArray, IndexArray, Marker
 from bci_rt_drivers.emulators import lines
 from bci_rt_drivers.emulators.emulator import Habits, PacedEmulator
 

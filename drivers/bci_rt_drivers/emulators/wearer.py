@@ -8,10 +8,8 @@ from typing import Protocol
 import numpy as np
 from scipy.signal import resample_poly
 
-from bci_rt.dsp.resample import rate_ratio
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.recording import Recording
-from bci_rt.stream.types import Block, FloatArray, Marker
+from bci_rt.extend.driver import Block, FloatArray, Marker, Recording, UserError, listing
+from bci_rt.extend.dsp import rate_ratio
 from bci_rt_drivers.person import SimulatedPerson
 
 logger = logging.getLogger(__name__)

@@ -5,9 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.labels import label_text
-from bci_rt.stream.types import FloatArray, Marker
+from bci_rt.extend.formats import FloatArray, Marker, UserError, label_text
 from bci_rt_drivers.formats.stored import StoredRecording
 from bci_rt_drivers.formats.tables.events import LEAST_HELD_S, Onset, without_idle
 

@@ -10,12 +10,19 @@ from typing import IO
 
 import numpy as np
 
-from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.stream.limits import check_channels, check_rate, check_unpacked
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat
-from bci_rt.stream.types import FloatArray, StreamSpec
-from bci_rt.text import name_key
+from bci_rt.extend.formats import (
+    FileFormat,
+    FloatArray,
+    ReadOptions,
+    StreamSpec,
+    UserError,
+    check_channels,
+    check_rate,
+    check_unpacked,
+    listing,
+    name_key,
+    suggestion,
+)
 from bci_rt_drivers.formats.array_events import ArrayEvents
 from bci_rt_drivers.formats.eeglab import is_eeglab
 from bci_rt_drivers.formats.matlab import MAGIC, read_matlab

@@ -9,14 +9,23 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
-from bci_rt.stream.limits import check_channels, check_header
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat
-from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
-from bci_rt.stream.units import parse_unit
-from bci_rt.text import WINDOWS_TOO
+from bci_rt.extend.formats import (
+    VOLTAGE_TYPES,
+    WINDOWS_TOO,
+    Channel,
+    FileFormat,
+    FloatArray,
+    Marker,
+    ReadOptions,
+    StreamSpec,
+    UserError,
+    channel_type,
+    check_channels,
+    check_header,
+    listing,
+    normalise_name,
+    parse_unit,
+)
 from bci_rt_drivers.formats.stored import StoredRecording
 
 logger = logging.getLogger(__name__)

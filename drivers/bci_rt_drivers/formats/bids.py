@@ -5,11 +5,7 @@ import io
 import re
 from pathlib import Path
 
-from bci_rt.errors import UserError
-from bci_rt.settings import read_text
-from bci_rt.stream.labels import label_text
-from bci_rt.stream.types import Marker
-from bci_rt.text import as_typed
+from bci_rt.extend.formats import Marker, UserError, as_typed, label_text, read_text
 
 _MOST_BYTES = 64 << 20
 _TYPES = {"trig": "stim", "veog": "eog", "heog": "eog"}

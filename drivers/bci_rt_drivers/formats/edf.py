@@ -7,8 +7,7 @@ from typing import Any
 
 import mne
 
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat
+from bci_rt.extend.formats import FileFormat, ReadOptions
 from bci_rt_drivers.formats.edf_header import EdfHeader
 from bci_rt_drivers.formats.mne_recording import events_of, from_raw, reading, under_suffix
 from bci_rt_drivers.formats.spool import Scratch

@@ -4,11 +4,15 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bci_rt.errors import UserError
-from bci_rt.stream.labels import label_text
-from bci_rt.stream.limits import MOST_CHANNELS, check_channels, check_rate
-from bci_rt.stream.types import Marker
-from bci_rt.text import WINDOWS_TOO
+from bci_rt.extend.formats import (
+    MOST_CHANNELS,
+    WINDOWS_TOO,
+    Marker,
+    UserError,
+    check_channels,
+    check_rate,
+    label_text,
+)
 
 _BLOCK = 256
 _SAMPLES_AT = 216  # Bytes for each signal, before the numbers of samples in a record.

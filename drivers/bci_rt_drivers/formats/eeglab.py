@@ -9,9 +9,7 @@ import mne
 import numpy as np
 import scipy
 
-from bci_rt.errors import UserError
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat, sibling
+from bci_rt.extend.formats import FileFormat, ReadOptions, UserError, sibling
 from bci_rt_drivers.formats.matlab import MAGIC, check_matlab
 from bci_rt_drivers.formats.mne_recording import events_of, from_raw, reading, under_suffix
 from bci_rt_drivers.formats.spool import Scratch

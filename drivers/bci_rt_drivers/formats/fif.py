@@ -7,8 +7,7 @@ from pathlib import Path
 
 import mne
 
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat
+from bci_rt.extend.formats import FileFormat, ReadOptions
 from bci_rt_drivers.formats.mne_recording import events_of, from_raw, reading
 from bci_rt_drivers.formats.spool import Scratch
 from bci_rt_drivers.formats.stored import StoredRecording

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import mne
 
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat
-from bci_rt.stream.types import Marker
+from bci_rt.extend.formats import FileFormat, Marker, ReadOptions
 from bci_rt_drivers.formats.gdf_records import readable_copy
 from bci_rt_drivers.formats.mne_recording import events_of, from_raw, reading, under_suffix
 from bci_rt_drivers.formats.spool import Scratch

@@ -8,8 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.limits import check_channels, check_header
+from bci_rt.extend.formats import UserError, check_channels, check_header
 from bci_rt_drivers.formats.spool import Scratch, no_room
 
 logger = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray
 
 logger = logging.getLogger(__name__)
 

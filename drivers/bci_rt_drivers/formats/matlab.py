@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bci_rt.errors import UserError
-from bci_rt.stream.limits import check_unpacked
+from bci_rt.extend.formats import UserError, check_unpacked
 
 MAGIC = b"MATLAB "
 _HEADER_BYTES, _COMPRESSED = 128, 15

@@ -12,13 +12,21 @@ from typing import Any
 import mne
 import numpy as np
 
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.channels import VOLTAGE_TYPES, channel_type, normalise_name
-from bci_rt.stream.labels import label_text
-from bci_rt.stream.limits import check_channels
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
-from bci_rt.text import name_key
+from bci_rt.extend.formats import (
+    VOLTAGE_TYPES,
+    Channel,
+    FloatArray,
+    Marker,
+    ReadOptions,
+    StreamSpec,
+    UserError,
+    channel_type,
+    check_channels,
+    label_text,
+    listing,
+    name_key,
+    normalise_name,
+)
 from bci_rt_drivers.formats.bids import sidecar_events, sidecar_types
 from bci_rt_drivers.formats.spool import Scratch
 from bci_rt_drivers.formats.stored import StoredRecording

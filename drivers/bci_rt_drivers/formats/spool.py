@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from bci_rt.errors import UserError
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray, UserError
 
 
 class Scratch:

@@ -5,9 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.rates import NEAR, usual_rate
-from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.extend.formats import NEAR, FloatArray, IndexArray, UserError, usual_rate
 
 logger = logging.getLogger(__name__)
 

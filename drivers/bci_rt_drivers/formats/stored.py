@@ -7,12 +7,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.channels import VOLTAGE_TYPES
-from bci_rt.stream.limits import check_channels, check_rate
-from bci_rt.stream.triggers import TriggerChannels
-from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Marker, StreamSpec
-from bci_rt.stream.units import unit_correction
+from bci_rt.extend.formats import (
+    VOLTAGE_TYPES,
+    Block,
+    FloatArray,
+    Gap,
+    IndexArray,
+    Marker,
+    StreamSpec,
+    TriggerChannels,
+    UserError,
+    check_channels,
+    check_rate,
+    unit_correction,
+)
 
 _PIECE_S, _MOST_PIECE_VALUES = 10.0, 1 << 21
 _BREAK = re.compile(r"New Segment|(EDGE |BAD )?boundary$|BAD_ACQ_SKIP|32766$")

@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_rt.stream.rates import usual_rate
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray, usual_rate
 
 logger = logging.getLogger(__name__)
 

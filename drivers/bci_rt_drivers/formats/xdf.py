@@ -5,11 +5,14 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from bci_rt.errors import UserError
-from bci_rt.recorder.xdf import MAGIC
-from bci_rt.stream.limits import check_unpacked
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat, Recording
+from bci_rt.extend.formats import (
+    MAGIC,
+    FileFormat,
+    ReadOptions,
+    Recording,
+    UserError,
+    check_unpacked,
+)
 from bci_rt_drivers.formats.spool import Scratch, no_room
 from bci_rt_drivers.formats.xdf_own import XdfRecording
 

@@ -7,8 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bci_rt.recorder import xdf
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray, xdf
 
 _COUNT_FORMATS = {1: "<B", 4: "<I", 8: "<Q"}
 

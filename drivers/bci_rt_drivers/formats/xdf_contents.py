@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
-from bci_rt.errors import UserError
-from bci_rt.recorder import xdf
-from bci_rt.stream.types import Channel, FloatArray, StreamSpec
+from bci_rt.extend.formats import Channel, FloatArray, StreamSpec, UserError, xdf
 from bci_rt_drivers.formats.xdf_chunks import Chunk, CutShortError, numbers, texts, walk
 
 logger = logging.getLogger(__name__)

@@ -10,14 +10,23 @@ from xml.etree import ElementTree
 import numpy as np
 import pyxdf
 
-from bci_rt.errors import UserError, listing
-from bci_rt.recorder import xdf
-from bci_rt.stream.header import StreamHeader, is_eeg_type
-from bci_rt.stream.limits import MOST_CHANNELS, check_channels, check_header, check_rate
-from bci_rt.stream.marker_values import MarkerValues
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.types import FloatArray, Marker, StreamSpec
-from bci_rt.text import name_key
+from bci_rt.extend.formats import (
+    MOST_CHANNELS,
+    FloatArray,
+    Marker,
+    MarkerValues,
+    ReadOptions,
+    StreamHeader,
+    StreamSpec,
+    UserError,
+    check_channels,
+    check_header,
+    check_rate,
+    is_eeg_type,
+    listing,
+    name_key,
+    xdf,
+)
 from bci_rt_drivers.formats.marker_clocks import on_signal_clock
 from bci_rt_drivers.formats.spool import Spool
 from bci_rt_drivers.formats.stamps import find_breaks, measured_rate, nominal_rate, sample_numbers

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-from bci_rt.recorder import xdf
+from bci_rt.extend.formats import xdf
 from bci_rt_drivers.formats.xdf_chunks import CutShortError, packed_lines, texts, walk
 
 

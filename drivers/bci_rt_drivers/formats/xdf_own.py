@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.types import Block, FloatArray, Gap, IndexArray, Marker
+from bci_rt.extend.formats import Block, FloatArray, Gap, IndexArray, Marker, UserError
 from bci_rt_drivers.formats.marker_clocks import offset_or_warn
 from bci_rt_drivers.formats.true_rate import true_rate
 from bci_rt_drivers.formats.xdf_chunks import CutShortError, numbers

@@ -14,9 +14,12 @@ from contextlib import suppress
 from multiprocessing.connection import Listener
 from typing import Any
 
-from bci_rt.child import leave_interrupts_to_parent, wait_until_dismissed
-from bci_rt.device.reconnection import release
-from bci_rt.errors import UserError
+from bci_rt.extend.driver import (
+    UserError,
+    leave_interrupts_to_parent,
+    release,
+    wait_until_dismissed,
+)
 from bci_rt_drivers.gtec.configuration import GusbampOptions
 from bci_rt_drivers.gtec.gusbamp import Gusbamp, pygds_for
 from bci_rt_drivers.gtec.remote import IMPEDANCE

@@ -7,8 +7,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from bci_rt.device.source import DeviceOptions
-from bci_rt.errors import UserError, listing
+from bci_rt.extend.driver import DeviceOptions, UserError, listing
 
 # An amplifier and one of its inputs, both counted from 0.
 Place = tuple[int, int]

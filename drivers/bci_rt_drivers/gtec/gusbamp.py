@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bci_rt.device.packets import Packets
-from bci_rt.device.source import DeviceSource
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.channels import unlabelled
-from bci_rt.stream.types import Channel, StreamSpec
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.driver import (
+    Channel,
+    DeviceSource,
+    Packets,
+    StreamSpec,
+    UserError,
+    listing,
+    lsl_clock,
+    unlabelled,
+)
 from bci_rt_drivers.gtec.configuration import Columns, GusbampOptions, configure
 from bci_rt_drivers.gtec.library import is_pygds_replaced, load_pygds, watched
 from bci_rt_drivers.gtec.remote import RemoteGusbamp

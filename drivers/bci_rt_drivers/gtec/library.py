@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import redirect_stdout
 from typing import Any, TypeVar
 
-from bci_rt.errors import UserError
+from bci_rt.extend.driver import UserError
 
 Result = TypeVar("Result")
 

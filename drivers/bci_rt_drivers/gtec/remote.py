@@ -10,10 +10,7 @@ from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client
 from typing import Any
 
-from bci_rt.child import await_answer, child_process
-from bci_rt.device.packets import Packets
-from bci_rt.errors import UserError
-from bci_rt.stream.types import StreamSpec
+from bci_rt.extend.driver import Packets, StreamSpec, UserError, await_answer, child_process
 from bci_rt_drivers.gtec.configuration import GusbampOptions
 
 IMPEDANCE, STREAM = "impedance", "stream"

@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from bci_rt.device.lumps import LONGEST_LUMP_S
-from bci_rt.errors import UserError
-from bci_rt.stream.channels import VOLTAGE_TYPES, unlabelled
-from bci_rt.stream.types import Block, FloatArray, StreamSpec
-from bci_rt.transports.lsl_calls import pull_floats
-from bci_rt.transports.lsl_inlet import SenderClock, read_header
-from bci_rt.transports.lsl_library import liblsl
+from bci_rt.extend.driver import (
+    LONGEST_LUMP_S,
+    VOLTAGE_TYPES,
+    Block,
+    FloatArray,
+    SenderClock,
+    StreamSpec,
+    UserError,
+    liblsl,
+    pull_floats,
+    read_header,
+    unlabelled,
+)
 from bci_rt_drivers.lsl_streams.dialects import dialect_of
 
 _BUFFER_S = 60

@@ -6,12 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bci_rt.stream.channels import normalise_name
-from bci_rt.stream.header import EMOTIV, Columns, StreamHeader
-from bci_rt.stream.source import Condition
-from bci_rt.stream.types import StreamSpec
-from bci_rt.transports.lsl_inlet import CONNECT_TIMEOUT_S, connection_errors, stream_watcher
-from bci_rt.transports.lsl_library import liblsl
+from bci_rt.extend.driver import (
+    CONNECT_TIMEOUT_S,
+    EMOTIV,
+    Columns,
+    Condition,
+    StreamHeader,
+    StreamSpec,
+    connection_errors,
+    liblsl,
+    normalise_name,
+    stream_watcher,
+)
 from bci_rt_drivers.cortex.streams import BEST_CONTACT
 
 _POLL_S = 0.25

@@ -5,15 +5,17 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.stream.header import is_eeg_type
-from bci_rt.transports.lsl_inlet import (
+from bci_rt.extend.driver import (
+    UserError,
     connection_errors,
     describe_stream,
+    discovery_advice,
+    is_eeg_type,
     is_marker_stream,
+    listing,
     stream_watcher,
+    suggestion,
 )
-from bci_rt.transports.lsl_library import discovery_advice
 from bci_rt_drivers.lsl_streams.connection import Connection
 
 logger = logging.getLogger(__name__)

@@ -9,11 +9,17 @@ from contextlib import ExitStack
 import numpy as np
 from pydantic import field_validator
 
-from bci_rt.device.packets import Packets
-from bci_rt.device.source import DeviceOptions, DeviceSource
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.channels import unlabelled
-from bci_rt.stream.types import Channel, FloatArray, StreamSpec
+from bci_rt.extend.driver import (
+    Channel,
+    DeviceOptions,
+    DeviceSource,
+    FloatArray,
+    Packets,
+    StreamSpec,
+    UserError,
+    listing,
+    unlabelled,
+)
 from bci_rt_drivers.serial_boards.framing import Framer, Layout, PacketArray
 from bci_rt_drivers.serial_boards.port import Port, require_port
 

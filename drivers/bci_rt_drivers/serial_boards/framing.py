@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bci_rt.stream.types import IndexArray
+from bci_rt.extend.driver import IndexArray
 
 PacketArray = NDArray[np.uint8]
 

@@ -9,11 +9,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from bci_rt.device.packets import Packets
-from bci_rt.device.source import DeviceOptions, DeviceSource
-from bci_rt.errors import UserError
-from bci_rt.stream.channels import unlabelled
-from bci_rt.stream.types import Channel, StreamSpec
+from bci_rt.extend.driver import (
+    Channel,
+    DeviceOptions,
+    DeviceSource,
+    Packets,
+    StreamSpec,
+    UserError,
+    unlabelled,
+)
 from bci_rt_drivers.serial_boards.framing import Framer, Layout
 from bci_rt_drivers.serial_boards.port import Port, require_port
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 import serial
 from serial.tools import list_ports
 
-from bci_rt.errors import UserError, listing
+from bci_rt.extend.driver import UserError, listing
 from bci_rt_drivers.serial_boards.socket_line import SCHEME, SocketLine
 
 PERMISSION_ADVICE = (

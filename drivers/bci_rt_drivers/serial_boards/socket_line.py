@@ -7,7 +7,7 @@ import select
 import socket
 from urllib.parse import urlsplit
 
-from bci_rt.errors import UserError
+from bci_rt.extend.driver import UserError
 
 SCHEME = "socket://"
 

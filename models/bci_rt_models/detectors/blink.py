@@ -10,15 +10,23 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy.signal import find_peaks
 
-from bci_rt.dsp.iir import bandpass_sections
-from bci_rt.dsp.modes import Method, decompose, directions_for, shared_noise
-from bci_rt.engine.detectors import Context, SlowDetector, Window
-from bci_rt.errors import UserError, listing
-from bci_rt.messages import Blink, Message
-from bci_rt.model.model import Chain, Operation
-from bci_rt.settings import Settings, folded
-from bci_rt.stream.places import farthest
-from bci_rt.stream.types import FloatArray, StreamSpec
+from bci_rt.extend.detector import (
+    Blink,
+    Chain,
+    Context,
+    FloatArray,
+    Message,
+    Operation,
+    Settings,
+    SlowDetector,
+    StreamSpec,
+    UserError,
+    Window,
+    farthest,
+    folded,
+    listing,
+)
+from bci_rt.extend.dsp import Method, bandpass_sections, decompose, directions_for, shared_noise
 from bci_rt_models.detectors.electrodes import chosen, eeg_names, present
 
 _FRONTAL = (("Fp1", "Fp2", "Fpz"), ("AF3", "AF4", "AF7", "AF8", "AFz"), ("F7", "F8", "F3", "F4"))

@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.channels import normalise_name
-from bci_rt.stream.types import StreamSpec
+from bci_rt.extend.detector import StreamSpec, UserError, listing, normalise_name
 
 
 def eeg_names(stream: StreamSpec) -> list[str]:

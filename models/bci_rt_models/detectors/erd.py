@@ -7,16 +7,30 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from bci_rt.dsp.iir import bandpass_sections
-from bci_rt.dsp.kalman import LevelTracker
-from bci_rt.dsp.modes import N_DIRECTIONS, Method, decompose, directions_for, rhythms
-from bci_rt.engine.bandpower import BANDS_HZ
-from bci_rt.engine.detectors import Context, SlowDetector, Window
-from bci_rt.errors import UserError
-from bci_rt.messages import Erd, Message
-from bci_rt.model.model import Chain, Operation
-from bci_rt.settings import Settings, folded
-from bci_rt.stream.types import FloatArray, StreamSpec
+from bci_rt.extend.detector import (
+    BANDS_HZ,
+    Chain,
+    Context,
+    Erd,
+    FloatArray,
+    Message,
+    Operation,
+    Settings,
+    SlowDetector,
+    StreamSpec,
+    UserError,
+    Window,
+    folded,
+)
+from bci_rt.extend.dsp import (
+    N_DIRECTIONS,
+    LevelTracker,
+    Method,
+    bandpass_sections,
+    decompose,
+    directions_for,
+    rhythms,
+)
 from bci_rt_models.detectors.electrodes import chosen, eeg_names, present
 from bci_rt_models.detectors.rules import BANDS, DESYNC, load_rules
 

@@ -6,11 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from bci_rt.engine.detectors import Context
-from bci_rt.errors import UserError, listing
-from bci_rt.messages import HeadMotion, Message
-from bci_rt.settings import Settings
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.detector import (
+    Context,
+    FloatArray,
+    HeadMotion,
+    Message,
+    Settings,
+    UserError,
+    listing,
+)
 
 _HOP_S = 1 / 32
 _GYRO = re.compile(r"gyr\w*?(?:[\s._-]*channel)?[\s._-]*([xyz012])$", re.IGNORECASE)

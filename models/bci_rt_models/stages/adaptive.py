@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from bci_rt.dsp.kalman import LevelTracker
-from bci_rt.dsp.kernel import kernel
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.dsp import LevelTracker
+from bci_rt.extend.stage import FloatArray, Shape, checked, kernel
 
 _TINY = 1e-30
 # A band-limited signal says nothing about some coefficients, whose variance would grow for ever.

@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from bci_rt.dsp.kernel import kernel
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.stage import FloatArray, Shape, checked, kernel
 
 # A channel of which the others leave less than this share adds nothing, as when two are bridged.
 _LEAST_OWN_SHARE = 1e-9

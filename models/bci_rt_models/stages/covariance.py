@@ -9,11 +9,8 @@ import math
 
 import numpy as np
 
-from bci_rt.dsp.kernel import kernel
-from bci_rt.dsp.lanes import LANES, add_product, load, padded_zeros, spread, store
-from bci_rt.dsp.products import cross_product
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.extend.dsp import LANES, add_product, cross_product, load, padded_zeros, spread, store
+from bci_rt.extend.stage import FloatArray, IndexArray, Shape, checked, kernel
 
 _PIECES_A_WINDOW, _SHORTEST_PIECE = 8, 16
 _NO_PIECE = -1

@@ -4,8 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from bci_rt.dsp.stage import checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.stage import FloatArray, checked
 
 # All times are in the tracker's steps, of a second each.
 _PROBABILITY_STEPS, _FEATURE_STEPS = 2.0, 4.0

@@ -5,10 +5,8 @@
 
 import numpy as np
 
-from bci_rt.dsp.modes import decompose, rhythms, shared_noise
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.dsp.trailing import Trailing
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.dsp import Trailing, decompose, rhythms, shared_noise
+from bci_rt.extend.stage import FloatArray, Shape, checked
 
 _MOST_MODES = 8
 

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from bci_rt.dsp.kernel import kernel
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.extend.stage import FloatArray, IndexArray, Shape, checked, kernel
 
 
 @kernel("void(f8[:, :, :, ::1], f8[:, :, ::1], i8, f8[:, :, ::1])", allocates=False)

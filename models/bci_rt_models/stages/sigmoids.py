@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy.special import expit, log_expit
 
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.stage import FloatArray, Shape, checked
 
 # These are LIBSVM's, which stops well short of the exact solution.
 _LEAST, _TOLERANCE, _MOST_SWEEPS = 1e-7, 0.005, 100

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.stage import FloatArray, Shape, checked
 
 
 def rule_shares(features: FloatArray, centres: FloatArray, widths: FloatArray) -> FloatArray:

@@ -6,9 +6,7 @@ Each gives `(n_pairs, 2)`: the logistic function of its margin, for each class o
 import numpy as np
 from scipy.special import expit
 
-from bci_rt.dsp.kernel import kernel
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.stage import FloatArray, Shape, checked, kernel
 
 
 @kernel("f8[::1](f8[:, ::1], f8[::1], f8[::1])")

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from bci_rt.dsp.kernel import kernel
-from bci_rt.dsp.lanes import padded_zeros
-from bci_rt.dsp.logarithm import MOST_SHIFTS, tridiagonal_logarithm
-from bci_rt.dsp.products import cross_product
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.dsp.tridiagonal import N_DIAGONALS, tridiagonalise
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.dsp import (
+    MOST_SHIFTS,
+    N_DIAGONALS,
+    cross_product,
+    padded_zeros,
+    tridiagonal_logarithm,
+    tridiagonalise,
+)
+from bci_rt.extend.stage import FloatArray, Shape, checked, kernel
 
 _ROOT_TWO = math.sqrt(2.0)
 

@@ -5,9 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from bci_rt.dsp.eigen import eigh_rows
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.extend.dsp import eigh_rows
+from bci_rt.extend.stage import FloatArray, IndexArray, Shape, checked
 from bci_rt_models.stages.holding import HoldWatch, Verdict
 from bci_rt_models.stages.tangent import TangentSpace
 

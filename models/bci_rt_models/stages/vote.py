@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.stage import FloatArray, Shape, checked
 
 _LEAST = 1e-7
 

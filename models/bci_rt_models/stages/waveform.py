@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from bci_rt.dsp.kernel import kernel
-from bci_rt.dsp.stage import Shape, checked
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.stage import FloatArray, Shape, checked, kernel
 
 _LEAST_ENERGY = 1e-12
 

@@ -3,11 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from bci_rt.dsp.kalman import estimate_noise
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.dsp import estimate_noise
+from bci_rt.extend.step import Chain, FloatArray, Operation, Step, TrainingData, UserError
 
 # The studies give their update coefficients for a sample at this rate.
 _STUDY_RATE_HZ = 250.0

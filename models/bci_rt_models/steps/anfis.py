@@ -6,10 +6,15 @@ import numpy as np
 from pydantic import Field
 from sklearn.linear_model import Ridge
 
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import BoolArray, FloatArray
+from bci_rt.extend.step import (
+    BoolArray,
+    Chain,
+    FloatArray,
+    Operation,
+    Step,
+    TrainingData,
+    UserError,
+)
 from bci_rt_models.stages.sugeno import rule_shares
 
 _MOST_RULES = 256

@@ -9,12 +9,16 @@ import numpy as np
 from pydantic import Field
 from scipy import linalg, signal
 
-from bci_rt.dsp.iir import bandpass_sections, notch_sections
-from bci_rt.errors import UserError
-from bci_rt.model.flicker import MAINS_HZ
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import FlickerStep, TrainingData
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.dsp import bandpass_sections, notch_sections
+from bci_rt.extend.step import (
+    MAINS_HZ,
+    Chain,
+    FlickerStep,
+    FloatArray,
+    Operation,
+    TrainingData,
+    UserError,
+)
 
 _NOTCH_WIDTH_HZ = 4.0
 # A band is widened until a window of it holds about three independent samples for each channel.

@@ -12,10 +12,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import OrthogonalMatchingPursuit
 from sklearn.preprocessing import StandardScaler
 
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import BoolArray, FloatArray
+from bci_rt.extend.step import (
+    BoolArray,
+    Chain,
+    FloatArray,
+    Operation,
+    Step,
+    TrainingData,
+    UserError,
+)
 from bci_rt_models.steps.waveform import epoch_rate_hz, standardised
 
 _MOST_SAMPLES = 20_000

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize
 
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.step import FloatArray
 
 Solver = Callable[[FloatArray, FloatArray, int, float], FloatArray]
 

@@ -6,9 +6,7 @@ import numpy as np
 from pydantic import Field
 from pyriemann.spatialfilters import CSP
 
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Form, Step, TrainingData
-from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.extend.step import Chain, FloatArray, Form, IndexArray, Operation, Step, TrainingData
 from bci_rt_models.steps.contrast import one_against_the_rest, tikhonov_filters
 
 

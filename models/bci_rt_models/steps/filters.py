@@ -3,10 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from bci_rt.dsp.iir import bandpass_sections, notch_sections
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
+from bci_rt.extend.dsp import bandpass_sections, notch_sections
+from bci_rt.extend.step import Chain, Operation, Step, TrainingData, UserError
 
 
 class _Filter(Step):

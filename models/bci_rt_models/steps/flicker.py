@@ -7,11 +7,15 @@ from pydantic import Field
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from bci_rt.errors import UserError
-from bci_rt.model.flicker import Flicker
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import FlickerStep, TrainingData
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.step import (
+    Chain,
+    Flicker,
+    FlickerStep,
+    FloatArray,
+    Operation,
+    TrainingData,
+    UserError,
+)
 
 # The log odds that one standard deviation is worth, which is the size of a modest response.
 _SLOPE = 2.0

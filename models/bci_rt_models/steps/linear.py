@@ -11,8 +11,7 @@ from sklearn.linear_model import ElasticNet, LogisticRegression
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.class_weight import compute_sample_weight
 
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
+from bci_rt.extend.step import Chain, Operation, Step, TrainingData
 
 _PRIOR_C = 0.01
 

@@ -5,13 +5,17 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from bci_rt.dsp.modes import Method, directions_for
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.settings import folded
-from bci_rt.stream.places import farthest
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.dsp import Method, directions_for
+from bci_rt.extend.step import (
+    Chain,
+    FloatArray,
+    Operation,
+    Step,
+    TrainingData,
+    UserError,
+    farthest,
+    folded,
+)
 
 _N_DISTANT = 3
 

@@ -3,10 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.step import Chain, FloatArray, Operation, Step, TrainingData, UserError
 from bci_rt_models.steps.contrast import one_against_the_rest, sparse_filters, tikhonov_filters
 
 # A search over the delays shares one pass over the signal if all ask for the same lags.

@@ -8,10 +8,7 @@ from pydantic import BeforeValidator, Field
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.settings import folded
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.step import Chain, FloatArray, Operation, Step, TrainingData, folded
 
 
 class Svm(Step):

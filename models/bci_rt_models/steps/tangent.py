@@ -5,9 +5,7 @@ from pydantic import Field
 from pyriemann.geometry.base import invsqrtm
 from pyriemann.geometry.mean import mean_riemann
 
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.step import Chain, FloatArray, Operation, Step, TrainingData
 
 # A mean costs many passes over its windows, and more than these no longer move it.
 _MOST_WINDOWS = 1500

@@ -9,9 +9,16 @@ from pydantic import Field
 from scipy import linalg
 from sklearn.covariance import ledoit_wolf
 
-from bci_rt.model.model import BRANCH, JOIN, Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.extend.step import (
+    BRANCH,
+    JOIN,
+    Chain,
+    FloatArray,
+    IndexArray,
+    Operation,
+    Step,
+    TrainingData,
+)
 from bci_rt_models.steps.waveform import decimated
 
 _LEAST = 1e-300

@@ -13,9 +13,15 @@ from pyriemann.geometry.mean import mean_riemann
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import PersonData, Step, TrainingData
-from bci_rt.stream.types import FloatArray, IndexArray
+from bci_rt.extend.step import (
+    Chain,
+    FloatArray,
+    IndexArray,
+    Operation,
+    PersonData,
+    Step,
+    TrainingData,
+)
 from bci_rt_models.steps.linear import Logistic
 from bci_rt_models.steps.tangent import Tangent
 

@@ -5,10 +5,7 @@ from pydantic import Field, PositiveFloat
 from scipy import signal
 from sklearn.preprocessing import StandardScaler
 
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.step import Chain, FloatArray, Operation, Step, TrainingData, UserError
 
 _LEAST_BINS = 4
 _SEGMENT_S = 0.5

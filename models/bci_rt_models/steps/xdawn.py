@@ -6,10 +6,7 @@ from pyriemann.channelselection import ElectrodeSelection
 from pyriemann.spatialfilters import Xdawn
 from sklearn.covariance import empirical_covariance, shrunk_covariance
 
-from bci_rt.errors import UserError
-from bci_rt.model.model import Chain, Operation
-from bci_rt.model.recipe import Step, TrainingData
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.step import Chain, FloatArray, Operation, Step, TrainingData, UserError
 from bci_rt_models.steps.tangent import mapped_to_tangent_space
 from bci_rt_models.steps.waveform import epoch_rate_hz
 

@@ -6,12 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any
 
-from bci_rt.lab.attending import Attendee
-from bci_rt.lab.folder import place_of
-from bci_rt.lab.scores import Score, of_results, of_times
-from bci_rt.lab.sitting import Run
-from bci_rt.messages import Status
-from bci_rt.stream.labels import ANSWER
+from bci_rt.extend.client import ANSWER, Status
+from bci_rt.extend.rig import Attendee, Run, Score, of_results, of_times, place_of
 from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.client.machine import LinkSettings
 from bci_rt_paradigms.client.session import Session

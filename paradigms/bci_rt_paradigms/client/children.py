@@ -9,13 +9,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Literal
 
-from bci_rt.child import (
+from bci_rt.extend.client import UserError
+from bci_rt.extend.rig import (
     await_answer,
     child_process,
     leave_interrupts_to_parent,
     wait_until_dismissed,
 )
-from bci_rt.errors import UserError
 
 _READY = "ready"
 
@@ -35,7 +35,7 @@ def in_child(
 
 def _main(function: str, arguments: str) -> None:
     import bci_rt
-    from bci_rt.logs import log_to_standard_error
+    from bci_rt.extend.rig import log_to_standard_error
 
     log_to_standard_error(logging.WARNING)
     stop = threading.Event()

@@ -4,8 +4,8 @@ import os
 import sys
 from functools import cache
 
-from bci_rt.errors import UserError
-from bci_rt.tools.doctor import examine_qt
+from bci_rt.extend.client import UserError
+from bci_rt.extend.rig import examine_qt
 
 
 def has_display() -> bool:

@@ -2,7 +2,7 @@
 
 import math
 
-from bci_rt.messages import OK, Decision, Erd
+from bci_rt.extend.client import OK, Decision, Erd
 
 # A source's steadied time stamps may run a little ahead of the clock.
 _AHEAD_S = 0.1

@@ -1,5 +1,5 @@
 """Single keys from a terminal. The server reads them too, so they live in the core."""
 
-from bci_rt.keyboard import terminal_keys
+from bci_rt.extend.rig import terminal_keys
 
 __all__ = ["terminal_keys"]

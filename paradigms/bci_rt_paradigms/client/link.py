@@ -11,22 +11,23 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from bci_rt.messages import Control, MarkerMessage, Message, Pong, Status, Stop
-from bci_rt.stream.types import Marker
-from bci_rt.transports.incoming import (
+from bci_rt.extend.client import Control, Marker, MarkerMessage, Message, Pong, Status, Stop
+from bci_rt.extend.rig import (
+    LINGER_S,
+    MarkerListener,
+    MqttLink,
+    RigClock,
+    check_rig,
+    client_broker,
+    lsl_clock,
+    marker_outlet,
+    open_to_network,
     parse_control,
     parse_marker,
     parse_message,
     parse_stop,
     shifted,
 )
-from bci_rt.transports.lsl_library import lsl_clock, open_to_network
-from bci_rt.transports.lsl_markers import MarkerListener
-from bci_rt.transports.lsl_outlets import LINGER_S, marker_outlet
-from bci_rt.transports.mqtt import MqttLink
-from bci_rt.transports.mqtt_address import client_broker
-from bci_rt.transports.rig import check_rig
-from bci_rt.transports.rig_clock import RigClock
 from bci_rt_paradigms.client.machine import Deafness, LinkSettings
 
 logger = logging.getLogger(__name__)

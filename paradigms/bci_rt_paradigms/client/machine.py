@@ -8,9 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from bci_rt.messages import MarkerMessage, Message
-from bci_rt.settings import Settings, folded
-from bci_rt.text import name_key
+from bci_rt.extend.client import MarkerMessage, Message, Settings, folded, name_key
 from bci_rt_paradigms.client.scene import Scene
 
 _LINES_KEPT = 200

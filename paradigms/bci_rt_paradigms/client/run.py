@@ -6,11 +6,8 @@ from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
-from bci_rt.errors import UserError
-from bci_rt.identity import name_of
-from bci_rt.lab.attending import Attendee
-from bci_rt.messages import Message
-from bci_rt.transports.mqtt_address import client_broker
+from bci_rt.extend.client import Message, UserError, name_of
+from bci_rt.extend.rig import Attendee, client_broker
 from bci_rt_paradigms.client.attendance import ScoredSession, attending
 from bci_rt_paradigms.client.children import in_child
 from bci_rt_paradigms.client.display import require_window

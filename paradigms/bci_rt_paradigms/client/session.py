@@ -7,9 +7,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from bci_rt.keyboard import terminal_keys
-from bci_rt.messages import MarkerMessage, Stop
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.client import MarkerMessage, Stop
+from bci_rt.extend.rig import lsl_clock, terminal_keys
 from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.client.machine import Client, LinkSettings, StimulusSettings
 

@@ -6,14 +6,19 @@ from contextlib import closing
 
 import numpy as np
 
-from bci_rt.dsp.kernel import single_threaded
-from bci_rt.engine.engine import Engine
-from bci_rt.engine.settings import EngineSettings
-from bci_rt.messages import Command, MarkerMessage, Message, Status
-from bci_rt.model.model import Model
-from bci_rt.stream.recording import ArrayRecording
-from bci_rt.stream.source import Responsive, Source, Watching, open_source
-from bci_rt.stream.types import Block, Marker
+from bci_rt.extend.client import (
+    Block,
+    Command,
+    Marker,
+    MarkerMessage,
+    Message,
+    Model,
+    Responsive,
+    Source,
+    Status,
+    Watching,
+)
+from bci_rt.extend.rig import ArrayRecording, Engine, EngineSettings, open_source, single_threaded
 from bci_rt_paradigms.client.machine import Client
 
 _STATUS_EVERY_S = 1.0

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from bci_rt.errors import UserError
+from bci_rt.extend.client import UserError
 from bci_rt_paradigms.console.machine import Console, Question
 from bci_rt_paradigms.console.page import Page, Remark
 from bci_rt_paradigms.console.pages import page_of

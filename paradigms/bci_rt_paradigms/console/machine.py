@@ -6,9 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from bci_rt.lab import Lab, Note, Person, check_id
-from bci_rt.messages import Control, Message, Stop
-from bci_rt.model.model import IMAGERY
+from bci_rt.extend.client import IMAGERY, Control, Message, Stop
+from bci_rt.extend.rig import Lab, Note, Person, check_id
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.console.commands import Commands, shown
 from bci_rt_paradigms.console.jobs import Job, Launch

@@ -2,10 +2,7 @@
 
 from dataclasses import replace
 
-from bci_rt.messages import P300, ErrP
-from bci_rt.model.model import IMAGERY
-from bci_rt.stream.labels import REST
-from bci_rt.stream.source import LIVE
+from bci_rt.extend.client import IMAGERY, LIVE, P300, REST, ErrP
 from bci_rt_paradigms.console.machine import Console
 from bci_rt_paradigms.console.page import Action, Page, Remark, Step
 from bci_rt_paradigms.console.rig import RigWatch

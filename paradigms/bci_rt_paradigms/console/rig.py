@@ -5,10 +5,16 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from bci_rt.errors import listing
-from bci_rt.messages import NOT_EEG, OK, MarkerMessage, Message
-from bci_rt.model.model import IMAGERY
-from bci_rt.stream.source import LIVE, SIMULATED
+from bci_rt.extend.client import (
+    IMAGERY,
+    LIVE,
+    NOT_EEG,
+    OK,
+    SIMULATED,
+    MarkerMessage,
+    Message,
+    listing,
+)
 from bci_rt_paradigms.client.machine import LinkSettings
 from bci_rt_paradigms.console.page import Remark
 from bci_rt_paradigms.cues import codes

@@ -7,11 +7,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from bci_rt.errors import UserError
-from bci_rt.lab import check_id
-from bci_rt.stream.caps import load_cap
-from bci_rt.transports.broker import LOOPBACK
-from bci_rt.transports.mqtt_address import parse_broker
+from bci_rt.extend.client import UserError, load_cap
+from bci_rt.extend.rig import LOOPBACK, check_id, parse_broker
 from bci_rt_paradigms.client.display import why_no_window
 from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.client.session import Session

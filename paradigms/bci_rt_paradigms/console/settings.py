@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from bci_rt.settings import fold_keys
+from bci_rt.extend.client import fold_keys
 from bci_rt_paradigms.client.machine import LinkSettings
 
 Part = dict[str, Any]

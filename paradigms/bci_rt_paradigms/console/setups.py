@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from bci_rt.errors import UserError
-from bci_rt.lab.disk import read_record, write_record
+from bci_rt.extend.client import UserError
+from bci_rt.extend.rig import read_record, write_record
 
 logger = logging.getLogger(__name__)
 

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from bci_rt.messages import P300, Control
-from bci_rt.model.model import IMAGERY
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import IMAGERY, P300, REST, Control
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.console.commands import Commands
 from bci_rt_paradigms.console.jobs import Job, Launch

@@ -14,8 +14,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import IO, Any
 
-from bci_rt.child import start_child
-from bci_rt.logs import FORMAT, LEVEL
+from bci_rt.extend.rig import FORMAT, LEVEL, start_child
 from bci_rt_paradigms.console.jobs import Job
 
 logger = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bci_rt.errors import listing
+from bci_rt.extend.client import listing
 from bci_rt_paradigms.console.commands import Commands
 from bci_rt_paradigms.console.jobs import Job, Launch
 from bci_rt_paradigms.console.page import Body, Remark, Tone

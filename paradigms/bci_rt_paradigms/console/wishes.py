@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from bci_rt.errors import UserError
-from bci_rt.stream.labels import WANT
+from bci_rt.extend.client import WANT, UserError
 from bci_rt_paradigms.menu.file import Item, load_menu
 from bci_rt_paradigms.menu.option import CANCEL, WAKE
 from bci_rt_paradigms.navigation.pilot import GO_ON

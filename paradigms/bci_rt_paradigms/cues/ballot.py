@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from bci_rt.messages import OK, Decision
+from bci_rt.extend.client import OK, Decision
 
 
 class Ballot:

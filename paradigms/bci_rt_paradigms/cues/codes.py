@@ -1,6 +1,6 @@
 """The Graz event codes (BioSig's, with OpenViBE's 800 and 1010)."""
 
-from bci_rt.stream.labels import GRAZ_CUES, REST
+from bci_rt.extend.client import GRAZ_CUES, REST
 
 EYES_OPEN, EYES_CLOSED, EYES_MOVING = "276", "277", "1072"
 TRIAL_START, TRIAL_END, SESSION_END = "768", "800", "1010"

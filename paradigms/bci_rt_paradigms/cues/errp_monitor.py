@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bci_rt.stream.labels import FEEDBACK
+from bci_rt.extend.client import FEEDBACK
 from bci_rt_paradigms.client.machine import Seconds
 from bci_rt_paradigms.client.scene import Disc, Point, Scene, notice
 from bci_rt_paradigms.cues import codes

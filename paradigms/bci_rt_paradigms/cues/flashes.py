@@ -4,7 +4,7 @@ from itertools import islice
 
 from pydantic import Field
 
-from bci_rt.stream.labels import STIMULUS
+from bci_rt.extend.client import STIMULUS
 from bci_rt_paradigms.client.machine import Seconds
 from bci_rt_paradigms.cues import codes
 from bci_rt_paradigms.cues.paradigm import Count, ParadigmSettings, Phase, Script

@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from bci_rt.model.flicker import MAINS_HZ
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import MAINS_HZ, REST
 from bci_rt_paradigms.client.machine import AS_LIST, Seconds
 from bci_rt_paradigms.cues import codes
 from bci_rt_paradigms.cues.paradigm import Count, ParadigmSettings, Phase, Script

@@ -6,8 +6,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from bci_rt.messages import Decision, Message
-from bci_rt.settings import fold_keys
+from bci_rt.extend.client import Decision, Message, fold_keys
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Seconds, ratio
 from bci_rt_paradigms.client.scene import Path, Scene, Text, notice, placed

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from bci_rt.stream.labels import GO, REST, UNKNOWN_CUE
+from bci_rt.extend.client import GO, REST, UNKNOWN_CUE
 from bci_rt_paradigms.client.scene import Disc, Image, Path, Point, Scene, Shape, Text, box, placed
 from bci_rt_paradigms.cues import pictures
 

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bci_rt.messages import Decision, Message
-from bci_rt.stream.labels import FEEDBACK
+from bci_rt.extend.client import FEEDBACK, Decision, Message
 from bci_rt_paradigms.client.machine import AS_LIST, Seconds, ratio
 from bci_rt_paradigms.client.scene import Scene, box, notice
 from bci_rt_paradigms.cues import codes, pictures

@@ -4,7 +4,7 @@ import math
 from statistics import median
 from typing import Any
 
-from bci_rt.stream.labels import STIMULUS
+from bci_rt.extend.client import STIMULUS
 from bci_rt_paradigms.client.machine import Seconds
 from bci_rt_paradigms.client.scene import Disc
 from bci_rt_paradigms.cues import pictures

@@ -3,8 +3,7 @@
 from functools import partial
 from typing import Any
 
-from bci_rt.messages import Decision, Message
-from bci_rt.stream.labels import GO, REST
+from bci_rt.extend.client import GO, REST, Decision, Message
 from bci_rt_paradigms.client.machine import Seconds, Sound, ratio
 from bci_rt_paradigms.client.scene import Scene, Text
 from bci_rt_paradigms.cues import codes

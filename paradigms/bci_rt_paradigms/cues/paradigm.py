@@ -9,8 +9,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
-from bci_rt.messages import Control, Message, Status
-from bci_rt.stream.labels import GO
+from bci_rt.extend.client import GO, Control, Message, Status
 from bci_rt_paradigms.client.machine import AS_LIST, Client, Seconds, StimulusSettings
 from bci_rt_paradigms.client.scene import Scene, notice
 from bci_rt_paradigms.cues import codes

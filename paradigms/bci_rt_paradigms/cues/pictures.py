@@ -2,7 +2,7 @@
 
 import math
 
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import REST
 from bci_rt_paradigms.client.scene import Disc, Path, Scene, Text, placed
 
 CROSS: Scene = (

@@ -7,8 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from bci_rt.messages import OK, P300, Choice, Message
-from bci_rt.stream.labels import ANSWER, STIMULUS
+from bci_rt.extend.client import ANSWER, OK, P300, STIMULUS, Choice, Message
 from bci_rt_paradigms.client.machine import Seconds, ratio
 from bci_rt_paradigms.client.scene import Disc, Image, Scene, Shape, Text
 from bci_rt_paradigms.cues import codes

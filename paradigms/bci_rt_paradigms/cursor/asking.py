@@ -3,7 +3,7 @@
 import math
 import uuid
 
-from bci_rt.messages import Choice
+from bci_rt.extend.client import Choice
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.client.scene import Image, Scene, Text, box
 from bci_rt_paradigms.cursor.settings import VECTORS, CursorSettings, Direction

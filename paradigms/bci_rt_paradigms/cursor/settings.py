@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bci_rt.settings import folded
+from bci_rt.extend.client import folded
 from bci_rt_paradigms.client.machine import AS_MAPPING, ControllerSettings, Seconds
 from bci_rt_paradigms.cues.paradigm import Count, ParadigmSettings, Share
 from bci_rt_paradigms.menu.question import AskingSettings

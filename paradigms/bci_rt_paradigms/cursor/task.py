@@ -5,10 +5,18 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
-from bci_rt.errors import listing
-from bci_rt.messages import Choice, Command, Control, Decision, Erd, ErrP, Message
-from bci_rt.stream.labels import FEEDBACK
-from bci_rt.text import name_key
+from bci_rt.extend.client import (
+    FEEDBACK,
+    Choice,
+    Command,
+    Control,
+    Decision,
+    Erd,
+    ErrP,
+    Message,
+    listing,
+    name_key,
+)
 from bci_rt_paradigms.client.freshness import DecisionWatch, Switch, is_fresh
 from bci_rt_paradigms.client.machine import ratio
 from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Shape, Text

@@ -1,7 +1,7 @@
 """A simulated person's two models, from the real paradigms run in fast motion."""
 
 import bci_rt
-from bci_rt.stream.labels import GO, REST
+from bci_rt.extend.client import GO, REST
 from bci_rt_paradigms.client.simulation import simulate
 from bci_rt_paradigms.cues.graz import Graz, GrazSettings
 from bci_rt_paradigms.cues.offers import Offers, OffersSettings

@@ -7,9 +7,8 @@ import threading
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from bci_rt.dsp.ahead import compile_alone
-from bci_rt.errors import UserError
-from bci_rt.transports.broker import LOOPBACK, embedded_broker
+from bci_rt.extend.client import UserError
+from bci_rt.extend.rig import LOOPBACK, compile_alone, embedded_broker
 from bci_rt_paradigms.client.display import why_no_window
 from bci_rt_paradigms.client.machine import LinkSettings
 from bci_rt_paradigms.client.run import PATIENCE_S, join_rig

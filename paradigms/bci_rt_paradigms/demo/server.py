@@ -13,15 +13,15 @@ from pathlib import Path
 from typing import Any
 
 import bci_rt
-from bci_rt.child import (
+from bci_rt.extend.client import UserError
+from bci_rt.extend.rig import (
     await_answer,
     child_process,
+    compile_their_share,
     leave_interrupts_to_parent,
+    log_to_standard_error,
     wait_until_dismissed,
 )
-from bci_rt.dsp.ahead import compile_their_share
-from bci_rt.errors import UserError
-from bci_rt.logs import log_to_standard_error
 
 _ORDER_FILE = "serve.json"
 _LOOK_EVERY_S = 0.02

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from bci_rt.errors import UserError
-from bci_rt.messages import Decision, MarkerMessage, Message
-from bci_rt.stream.labels import GRAZ_CUES, REST
+from bci_rt.extend.client import GRAZ_CUES, REST, Decision, MarkerMessage, Message, UserError
 from bci_rt_paradigms.client.machine import Client, LinkSettings
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.cues.codes import TRIAL_END

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bci_rt.messages import Message
-from bci_rt.stream.labels import WANT
+from bci_rt.extend.client import WANT, Message
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.menu.menu import Menu, MenuSettings

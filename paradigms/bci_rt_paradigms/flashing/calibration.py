@@ -9,16 +9,9 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from bci_rt.clients import Progress, Sitting
-from bci_rt.errors import UserError, suggestion
-from bci_rt.keyboard import on_space_bar
-from bci_rt.lab.attending import Attendee
-from bci_rt.lab.held_out import of_model
-from bci_rt.messages import P300
-from bci_rt.model.recipe import FlickerSettings as FlickerRecipe
-from bci_rt.model.recipe import load_recipe
-from bci_rt.settings import fold_keys
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import P300, REST, UserError, fold_keys, suggestion
+from bci_rt.extend.rig import Attendee, Progress, Sitting, load_recipe, of_model, on_space_bar
+from bci_rt.extend.rig import FlickerSettings as FlickerRecipe
 from bci_rt_paradigms.client.display import require_window
 from bci_rt_paradigms.client.run import run_session
 from bci_rt_paradigms.client.session import Session

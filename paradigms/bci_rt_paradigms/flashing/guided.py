@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from bci_rt.clients import Progress
+from bci_rt.extend.rig import Progress
 from bci_rt_paradigms.client.scene import Scene, notice
 from bci_rt_paradigms.cues.flashes import Flashes
 from bci_rt_paradigms.cues.flicker import FlickerCues

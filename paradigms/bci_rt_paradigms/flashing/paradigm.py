@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from bci_rt.messages import Message, Status, Stop
+from bci_rt.extend.client import Message, Status, Stop
 from bci_rt_paradigms.client.scene import Scene, Text
 from bci_rt_paradigms.cues.paradigm import Paradigm, Trial
 from bci_rt_paradigms.flashing.stops import ServerWatch, is_stop_for_cues

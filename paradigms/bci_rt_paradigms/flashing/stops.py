@@ -2,7 +2,7 @@
 
 import math
 
-from bci_rt.messages import Message, Status, Stop
+from bci_rt.extend.client import Message, Status, Stop
 
 # A server gives its status every second.
 _SILENT_S = 2.5

@@ -7,9 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from bci_rt.errors import UserError, listing, suggestion
-from bci_rt.plugins import plugin_names
-from bci_rt.settings import Settings, read_toml
+from bci_rt.extend.client import Settings, UserError, listing, plugin_names, read_toml, suggestion
 from bci_rt_paradigms.menu.icons import ICONS
 from bci_rt_paradigms.menu.option import BACK, CANCEL, NONE, TAKE_A_REST, Option, option_id
 

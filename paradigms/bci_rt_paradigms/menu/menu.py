@@ -13,8 +13,8 @@ from typing import Any
 
 from pydantic import Field
 
-from bci_rt.errors import UserError
-from bci_rt.messages import (
+from bci_rt.extend.client import (
+    FEEDBACK,
     Choice,
     Control,
     Decision,
@@ -24,8 +24,8 @@ from bci_rt.messages import (
     Signal,
     Status,
     Stop,
+    UserError,
 )
-from bci_rt.stream.labels import FEEDBACK
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Client, Seconds, Sound
 from bci_rt_paradigms.client.scene import Scene, Text, notice

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from bci_rt.text import name_key
+from bci_rt.extend.client import name_key
 
 NONE = "none"
 

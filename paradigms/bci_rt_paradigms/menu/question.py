@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import Field
 
-from bci_rt.messages import Choice
+from bci_rt.extend.client import Choice
 from bci_rt_paradigms.client.machine import Client, Sound, StimulusSettings
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.menu.option import NONE, Option

@@ -8,10 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bci_rt.messages import P300
-from bci_rt.model.model import IMAGERY
-from bci_rt.settings import folded
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import IMAGERY, P300, REST, folded
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.flashing.settings import FlickerScreenSettings
 from bci_rt_paradigms.flashing.stops import ServerWatch

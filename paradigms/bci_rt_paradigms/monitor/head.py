@@ -4,9 +4,7 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 
-from bci_rt.errors import listing
-from bci_rt.messages import NOT_EEG, OK
-from bci_rt.stream.places import places_of
+from bci_rt.extend.client import NOT_EEG, OK, listing, places_of
 from bci_rt_paradigms.client.scene import Disc, Path, Point, Scene, Text, placed
 
 _RADIUS, _ABOVE = 0.82, 0.06

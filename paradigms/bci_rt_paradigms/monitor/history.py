@@ -5,12 +5,9 @@ from collections import deque
 import numpy as np
 from scipy import signal
 
-from bci_rt.dsp.iir import FilterBank, bandpass_sections, notch_sections
-from bci_rt.engine.engine import Engine
-from bci_rt.engine.settings import EngineSettings
-from bci_rt.messages import BandPower
-from bci_rt.stream.ring import RingBuffer
-from bci_rt.stream.types import Block, FloatArray, Gap, StreamSpec
+from bci_rt.extend.client import BandPower, Block, FloatArray, Gap, RingBuffer, StreamSpec
+from bci_rt.extend.dsp import FilterBank, bandpass_sections, notch_sections
+from bci_rt.extend.rig import Engine, EngineSettings
 
 SHOWN_S, POWERS_S = 5.0, 10.0
 _BAND_HZ, _MAINS_HZ = (1.0, 40.0), (50.0, 60.0)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-from bci_rt.text import printable
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.client import printable
+from bci_rt.extend.rig import lsl_clock
 from bci_rt_paradigms.client.display import require_window
 from bci_rt_paradigms.client.machine import LinkSettings
 from bci_rt_paradigms.client.run import join_rig

@@ -5,9 +5,19 @@ import uuid
 from collections import deque
 from typing import Any, ClassVar
 
-from bci_rt.errors import listing
-from bci_rt.messages import OK, P300, Command, Control, Decision, ErrP, EventAnswer, Message, Status
-from bci_rt.model.model import IMAGERY
+from bci_rt.extend.client import (
+    IMAGERY,
+    OK,
+    P300,
+    Command,
+    Control,
+    Decision,
+    ErrP,
+    EventAnswer,
+    Message,
+    Status,
+    listing,
+)
 from bci_rt_paradigms.client.machine import Client, LinkSettings
 from bci_rt_paradigms.monitor.head import trouble
 from bci_rt_paradigms.wheelchair.messages import ChairState

@@ -4,9 +4,8 @@ import threading
 from collections import deque
 from contextlib import closing, suppress
 
-from bci_rt.errors import UserError
-from bci_rt.stream.source import open_source
-from bci_rt.stream.types import Block, Gap, StreamSpec
+from bci_rt.extend.client import Block, Gap, StreamSpec, UserError
+from bci_rt.extend.rig import open_source
 from bci_rt_paradigms.monitor.history import SignalHistory
 
 _MOST_WAITING = 512

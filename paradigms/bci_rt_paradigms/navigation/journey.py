@@ -7,8 +7,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
-from bci_rt.errors import listing
-from bci_rt.messages import Command, Erd, Message
+from bci_rt.extend.client import Command, Erd, Message, listing
 from bci_rt_paradigms.client.freshness import is_fresh
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.menu.messages import Goal

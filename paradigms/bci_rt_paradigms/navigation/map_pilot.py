@@ -8,7 +8,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy.spatial import KDTree
 
-from bci_rt.errors import UserError
+from bci_rt.extend.client import UserError
 from bci_rt_paradigms.navigation.follower import Follower
 from bci_rt_paradigms.navigation.pilot import (
     ARRIVED,

@@ -3,8 +3,7 @@
 import math
 from collections import deque
 
-from bci_rt.errors import UserError
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message, UserError
 from bci_rt_paradigms.client.freshness import is_fresh
 from bci_rt_paradigms.menu.messages import Goal, MenuState
 from bci_rt_paradigms.navigation.pilot import Pilot

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message
 from bci_rt_paradigms.wheelchair.messages import Pose
 from bci_rt_paradigms.wheelchair.passage import Passage
 from bci_rt_paradigms.wheelchair.settings import ChairSettings

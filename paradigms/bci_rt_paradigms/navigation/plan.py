@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bci_rt.stream.types import BoolArray
+from bci_rt.extend.client import BoolArray
 
 CELL_M = 0.025
 # A border around the plan, so that a chair at its edge is still on the grid.

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, field_validator
 
-from bci_rt.errors import UserError
-from bci_rt.settings import Settings, fold_keys, read_text, read_toml
+from bci_rt.extend.client import Settings, UserError, fold_keys, read_text, read_toml
 from bci_rt_paradigms.navigation.plan import Destination, Image, Plan, rectangle, wall
 
 VERSION = 1

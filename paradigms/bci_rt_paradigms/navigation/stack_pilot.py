@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message
 from bci_rt_paradigms.navigation.pilot import ARRIVED, Pause, Pilot, Velocity
 from bci_rt_paradigms.navigation.plan import Destination, Plan
 from bci_rt_paradigms.ros.messages import StackCancel, StackGoal, StackTwist

@@ -6,7 +6,7 @@ import random
 
 import numpy as np
 
-from bci_rt.errors import UserError, listing
+from bci_rt.extend.client import UserError, listing
 from bci_rt_paradigms.navigation.plan import Outline, edges_of, rectangle
 from bci_rt_paradigms.navigation.plan_file import FLAT, load_plan
 from bci_rt_paradigms.navigation.walker import RADIUS_M, Walker

@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bci_rt.messages import Blink, Control, Erd, HeadMotion, Message, Status
-from bci_rt.settings import folded
+from bci_rt.extend.client import Blink, Control, Erd, HeadMotion, Message, Status, folded
 from bci_rt_paradigms.client.freshness import Switch, is_fresh
 from bci_rt_paradigms.client.machine import Client, ControllerSettings
 from bci_rt_paradigms.client.scene import REACH, Disc, Scene, Text

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Self
 
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message
 from bci_rt_paradigms.wheelchair.messages import MOST_READINGS, TWIST_S, RosTwist, Twist, Vector
 
 _CHAIR_FRAME = "base_link"

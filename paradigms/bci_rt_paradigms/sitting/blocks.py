@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from bci_rt.clients import Progress
+from bci_rt.extend.rig import Progress
 from bci_rt_paradigms.client.scene import Scene, notice
 from bci_rt_paradigms.cues.graz import Graz, GrazSettings
 from bci_rt_paradigms.cues.offers import ROUND, Offers, OffersSettings

@@ -2,7 +2,7 @@
 
 import math
 
-from bci_rt.messages import Message, Status
+from bci_rt.extend.client import Message, Status
 from bci_rt_paradigms.client.machine import Client, LinkSettings
 from bci_rt_paradigms.client.scene import Scene, Text, shrunk
 from bci_rt_paradigms.monitor.head import head_map, trouble

@@ -7,11 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bci_rt.errors import UserError
-from bci_rt.lab.person import Person
-from bci_rt.model.recipe import EventSettings, load_recipe
-from bci_rt.settings import fold_keys
-from bci_rt.stream.labels import GO
+from bci_rt.extend.client import GO, UserError, fold_keys
+from bci_rt.extend.rig import EventSettings, Person, load_recipe
 from bci_rt_paradigms.client.display import require_window
 from bci_rt_paradigms.cues.graz import GrazSettings
 from bci_rt_paradigms.cues.offers import OffersSettings

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import bci_rt
-from bci_rt.errors import UserError
-from bci_rt.lab.disk import explained
-from bci_rt.lab.sitting import EARLIER, copy_earlier
-from bci_rt.messages import Control, Status
-from bci_rt.model.file import model_hashes
-from bci_rt.model.model import IMAGERY
-from bci_rt.model.recipe import load_recipe
-from bci_rt.training.population.use import read_prior
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.client import IMAGERY, Control, Status, UserError
+from bci_rt.extend.rig import (
+    EARLIER,
+    copy_earlier,
+    explained,
+    load_recipe,
+    lsl_clock,
+    model_hashes,
+    read_prior,
+)
 from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.sitting.learning import quietly
 from bci_rt_paradigms.sitting.refit import refit

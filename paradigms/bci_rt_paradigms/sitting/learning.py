@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import bci_rt
-from bci_rt.errors import UserError
-from bci_rt.lab.disk import explained, passing_name
+from bci_rt.extend.client import UserError
+from bci_rt.extend.rig import explained, passing_name
 
 logger = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from pydantic import ConfigDict
 
-from bci_rt.settings import Settings
+from bci_rt.extend.client import Settings
 from bci_rt_paradigms.client.machine import Seconds
 from bci_rt_paradigms.client.scene import Scene, Text, box
 

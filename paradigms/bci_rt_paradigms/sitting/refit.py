@@ -11,9 +11,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bci_rt.child import child_process, leave_interrupts_to_parent, wait_until_dismissed
-from bci_rt.errors import UserError
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import REST, UserError
+from bci_rt.extend.rig import child_process, leave_interrupts_to_parent, wait_until_dismissed
 
 
 def task_of(

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import bci_rt
-from bci_rt.errors import UserError
-from bci_rt.lab.check import CHECK_TRIALS, Check, check_model
-from bci_rt.lab.models import KeptModel
-from bci_rt.lab.person import Person
-from bci_rt.lab.scores import Score
-from bci_rt.model.model import IMAGERY
-from bci_rt.model.recipe import load_recipe
-from bci_rt.plugins import plugin_names
-from bci_rt.stream.labels import GO, GRAZ_CUES, REST
+from bci_rt.extend.client import GO, GRAZ_CUES, IMAGERY, REST, UserError, plugin_names
+from bci_rt.extend.rig import (
+    CHECK_TRIALS,
+    Check,
+    KeptModel,
+    Person,
+    Score,
+    check_model,
+    load_recipe,
+)
 from bci_rt_paradigms.sitting.blocks import Schedule
 from bci_rt_paradigms.sitting.feedback import Feedback
 from bci_rt_paradigms.sitting.learning import quietly

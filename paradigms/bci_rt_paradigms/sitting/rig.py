@@ -12,14 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bci_rt.errors import UserError
-from bci_rt.lab.attending import Attendee
-from bci_rt.lab.folder import place_of
-from bci_rt.lab.sitting import Run
-from bci_rt.messages import Message, Status, Stop
-from bci_rt.transports.broker import LOOPBACK
-from bci_rt.transports.lsl_library import lsl_clock
-from bci_rt.transports.mqtt_address import parse_broker, provided
+from bci_rt.extend.client import Message, Status, Stop, UserError
+from bci_rt.extend.rig import LOOPBACK, Attendee, Run, lsl_clock, parse_broker, place_of, provided
 from bci_rt_paradigms.client.children import in_child
 from bci_rt_paradigms.client.link import RigLink
 from bci_rt_paradigms.client.machine import LinkSettings

@@ -9,17 +9,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bci_rt.clients import Progress, Sitting
-from bci_rt.errors import UserError
-from bci_rt.keyboard import on_space_bar
-from bci_rt.lab.attending import Attendee
-from bci_rt.lab.held_out import of_model
-from bci_rt.lab.person import Person
-from bci_rt.model.model import IMAGERY
-from bci_rt.model.recipe import load_recipe
-from bci_rt.stream.labels import REST
-from bci_rt.stream.recording import open_recordings
-from bci_rt.training.population.use import read_prior
+from bci_rt.extend.client import IMAGERY, REST, UserError
+from bci_rt.extend.rig import (
+    Attendee,
+    Person,
+    Progress,
+    Sitting,
+    load_recipe,
+    of_model,
+    on_space_bar,
+    open_recordings,
+    read_prior,
+)
 from bci_rt_paradigms.client.run import run_session
 from bci_rt_paradigms.client.session import Session
 from bci_rt_paradigms.cues.graz import Graz

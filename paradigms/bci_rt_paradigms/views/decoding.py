@@ -8,8 +8,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from bci_rt.messages import OK, Command, Decision, ErrP
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import OK, REST, Command, Decision, ErrP
 from bci_rt_paradigms.client.scene import COLOURS
 from bci_rt_paradigms.monitor.state import RigState
 from bci_rt_paradigms.views.cards import SERIES, Card, curve, plot

@@ -14,7 +14,7 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.rig import lsl_clock
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.flashing.frames import FrameClock, why_not_shown
 from bci_rt_paradigms.views.canvas import Canvas

@@ -10,8 +10,8 @@ from PySide6.QtCore import QEvent, QPoint, Qt
 from PySide6.QtGui import QCloseEvent, QCursor, QKeyEvent
 from PySide6.QtWidgets import QVBoxLayout
 
-from bci_rt.messages import Control, Status
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.client import Control, Status
+from bci_rt.extend.rig import lsl_clock
 from bci_rt_paradigms.client.machine import StimulusSettings
 from bci_rt_paradigms.client.scene import Text
 from bci_rt_paradigms.client.session import Session

@@ -9,7 +9,7 @@ from PySide6.QtCore import QEvent, QObject, QRect, Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
-from bci_rt.keyboard import Keys, terminal_keys
+from bci_rt.extend.rig import Keys, terminal_keys
 from bci_rt_paradigms.client.scene import COLOURS
 from bci_rt_paradigms.client.session import TURN_S, Session
 

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from bci_rt.messages import Control
+from bci_rt.extend.client import Control
 from bci_rt_paradigms.client.freshness import is_fresh
 
 _ARM_WITHIN_S, _CONFIRM_WITHIN_S = 1.0, 10.0

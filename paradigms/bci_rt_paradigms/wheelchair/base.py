@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message
 from bci_rt_paradigms.client.machine import Client, LinkSettings
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.navigation.plan_picture import PlanPicture

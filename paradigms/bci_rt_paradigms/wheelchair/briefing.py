@@ -2,11 +2,7 @@
 
 from dataclasses import dataclass
 
-from bci_rt.errors import listing
-from bci_rt.messages import P300, Status
-from bci_rt.model.model import IMAGERY
-from bci_rt.stream.source import REPLAYED, SIMULATED
-from bci_rt.text import name_key
+from bci_rt.extend.client import IMAGERY, P300, REPLAYED, SIMULATED, Status, listing, name_key
 from bci_rt_paradigms.wheelchair.inputs import BLINK, SWITCH, is_class
 from bci_rt_paradigms.wheelchair.settings import ChairSettings
 

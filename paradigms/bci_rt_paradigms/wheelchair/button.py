@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message
 from bci_rt_paradigms.client.machine import Client, LinkSettings
 from bci_rt_paradigms.client.scene import Disc, Scene, Text
 from bci_rt_paradigms.wheelchair.messages import Button, ChairState

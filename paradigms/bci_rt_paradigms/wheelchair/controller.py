@@ -5,8 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from bci_rt.identity import is_younger, name_of, new_identity
-from bci_rt.messages import (
+from bci_rt.extend.client import (
     Blink,
     Command,
     Control,
@@ -17,6 +16,9 @@ from bci_rt.messages import (
     Signal,
     Status,
     Stop,
+    is_younger,
+    name_of,
+    new_identity,
 )
 from bci_rt_paradigms.client.freshness import DecisionWatch
 from bci_rt_paradigms.client.machine import Client, Deafness

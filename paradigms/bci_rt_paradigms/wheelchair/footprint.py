@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.client import FloatArray
 from bci_rt_paradigms.client.scene import Point
 
 _ROUND_CORNERS = 36

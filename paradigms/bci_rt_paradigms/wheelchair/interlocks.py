@@ -3,11 +3,25 @@
 import math
 from collections import deque
 
-from bci_rt.identity import Identity, Roll, name_of
-from bci_rt.messages import P300, Control, Decision, MarkerMessage, Message, Pong, Status, Stop
-from bci_rt.model.model import IMAGERY
-from bci_rt.stream.labels import GRAZ_CUES, STIMULUS, label_matches
-from bci_rt.stream.source import LIVE, SIMULATED
+from bci_rt.extend.client import (
+    GRAZ_CUES,
+    IMAGERY,
+    LIVE,
+    P300,
+    SIMULATED,
+    STIMULUS,
+    Control,
+    Decision,
+    Identity,
+    MarkerMessage,
+    Message,
+    Pong,
+    Roll,
+    Status,
+    Stop,
+    label_matches,
+    name_of,
+)
 from bci_rt_paradigms.client.machine import Deafness
 from bci_rt_paradigms.cues.codes import SESSION_END, TRIAL_START
 from bci_rt_paradigms.menu.messages import MenuState

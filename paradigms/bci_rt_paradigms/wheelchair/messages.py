@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
-from bci_rt.messages import Message
+from bci_rt.extend.client import Message
 
 TWIST_S = 0.05
 ENDED = "the controller ended"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_rt.stream.types import BoolArray
+from bci_rt.extend.client import BoolArray
 from bci_rt_paradigms.wheelchair.footprint import Footprint
 from bci_rt_paradigms.wheelchair.messages import Ranges
 from bci_rt_paradigms.wheelchair.settings import ChairSettings

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_rt.stream.types import BoolArray
+from bci_rt.extend.client import BoolArray
 from bci_rt_paradigms.wheelchair.footprint import Footprint
 from bci_rt_paradigms.wheelchair.messages import Ranges
 from bci_rt_paradigms.wheelchair.obstacles import AT_THE_RIM_M, LAG_S, fastest, watched_rad

@@ -4,8 +4,7 @@ import cmath
 import math
 from typing import Any
 
-from bci_rt.messages import MarkerMessage, Message
-from bci_rt.stream.labels import REST
+from bci_rt.extend.client import REST, MarkerMessage, Message
 from bci_rt_paradigms.client.scene import Scene
 from bci_rt_paradigms.cues.codes import CUE_OF
 from bci_rt_paradigms.wheelchair import room

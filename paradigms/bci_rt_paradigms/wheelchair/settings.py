@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from bci_rt.settings import folded
+from bci_rt.extend.client import folded
 from bci_rt_paradigms.client.machine import AS_LIST, AS_MAPPING, ControllerSettings
 from bci_rt_paradigms.navigation.plan_file import FLAT, NO_PLAN
 from bci_rt_paradigms.wheelchair.inputs import check_input, is_class

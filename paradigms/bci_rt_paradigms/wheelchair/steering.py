@@ -2,9 +2,7 @@
 
 from collections import Counter, deque
 
-from bci_rt.messages import Command, Erd, ErrP, Message
-from bci_rt.stream.labels import FEEDBACK
-from bci_rt.text import name_key
+from bci_rt.extend.client import FEEDBACK, Command, Erd, ErrP, Message, name_key
 from bci_rt_paradigms.client.freshness import Switch, is_fresh
 from bci_rt_paradigms.client.machine import Client
 from bci_rt_paradigms.wheelchair.messages import Ranges

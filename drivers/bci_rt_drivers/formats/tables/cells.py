@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "."}
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")

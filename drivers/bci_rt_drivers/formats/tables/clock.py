@@ -5,9 +5,7 @@ import re
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.rates import NEAR, USUAL_HZ
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import NEAR, USUAL_HZ, FloatArray, UserError
 from bci_rt_drivers.formats import stamps as timing
 
 logger = logging.getLogger(__name__)

@@ -6,17 +6,20 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.channels import (
+from bci_rt.extend.formats import (
     VOLTAGE_TYPES,
+    Channel,
+    FloatArray,
+    ReadOptions,
+    StreamSpec,
+    UserError,
     channel_type,
     is_electrode,
+    listing,
     named_by_user,
     normalise_name,
+    parse_unit,
 )
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.types import Channel, FloatArray, StreamSpec
-from bci_rt.stream.units import parse_unit
 from bci_rt_drivers.formats.stamps import counter_step
 
 logger = logging.getLogger(__name__)

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.caps import load_cap
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray, ReadOptions, UserError, load_cap
 from bci_rt_drivers.formats.stamps import counter_step, measured_rate
 from bci_rt_drivers.formats.tables.columns import is_rising
 from bci_rt_drivers.formats.tables.enobio import EasyColumns, easy_columns

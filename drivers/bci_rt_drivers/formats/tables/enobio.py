@@ -9,9 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_rt.settings import read_text
-from bci_rt.stream.recording import sibling
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray, read_text, sibling
 from bci_rt_drivers.formats.tables.clock import unix_unit_s
 
 _MODELS = (32, 20, 8)

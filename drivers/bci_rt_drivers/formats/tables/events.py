@@ -7,9 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from bci_rt.errors import listing
-from bci_rt.stream.labels import label_text
-from bci_rt.text import as_typed, composed
+from bci_rt.extend.formats import as_typed, composed, label_text, listing
 from bci_rt_drivers.formats.tables.cells import to_number
 
 logger = logging.getLogger(__name__)

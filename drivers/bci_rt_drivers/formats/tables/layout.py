@@ -10,10 +10,15 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from bci_rt.errors import UserError
-from bci_rt.stream.limits import MOST_LINE_CHARACTERS, check_channels
-from bci_rt.stream.units import parse_unit
-from bci_rt.text import WINDOWS_TOO, as_typed, unicode_encoding
+from bci_rt.extend.formats import (
+    MOST_LINE_CHARACTERS,
+    WINDOWS_TOO,
+    UserError,
+    as_typed,
+    check_channels,
+    parse_unit,
+    unicode_encoding,
+)
 from bci_rt_drivers.formats.tables.cells import is_number, to_number
 
 logger = logging.getLogger(__name__)

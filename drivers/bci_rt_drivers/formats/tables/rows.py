@@ -7,8 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from bci_rt.errors import UserError
-from bci_rt.stream.types import FloatArray
+from bci_rt.extend.formats import FloatArray, UserError
 from bci_rt_drivers.formats.spool import Spool
 from bci_rt_drivers.formats.tables.cells import is_number, to_number, to_numbers
 from bci_rt_drivers.formats.tables.events import EventColumn

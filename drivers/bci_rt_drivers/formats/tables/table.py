@@ -7,12 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_rt.errors import UserError, listing
-from bci_rt.stream.reading import ReadOptions
-from bci_rt.stream.recording import FileFormat, unknown_format
-from bci_rt.stream.types import Channel, FloatArray, Marker, StreamSpec
-from bci_rt.stream.units import parse_unit
-from bci_rt.text import WINDOWS_TOO, name_key, unicode_encoding
+from bci_rt.extend.formats import (
+    WINDOWS_TOO,
+    Channel,
+    FileFormat,
+    FloatArray,
+    Marker,
+    ReadOptions,
+    StreamSpec,
+    UserError,
+    listing,
+    name_key,
+    parse_unit,
+    unicode_encoding,
+    unknown_format,
+)
 from bci_rt_drivers.formats import stamps as timing
 from bci_rt_drivers.formats.stored import StoredRecording
 from bci_rt_drivers.formats.tables import clock, columns

@@ -7,10 +7,15 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from bci_rt.dsp.mamdani import Mamdani
-from bci_rt.errors import UserError, listing
-from bci_rt.plugins import load_plugin, plugin_names
-from bci_rt.settings import Settings, read_toml
+from bci_rt.extend.detector import (
+    Settings,
+    UserError,
+    listing,
+    load_plugin,
+    plugin_names,
+    read_toml,
+)
+from bci_rt.extend.dsp import Mamdani
 
 GAMMA, MU_BETA = (Path(__file__).with_name(f"{name}.toml") for name in ("gamma", "mu-beta"))
 BANDS = ("alpha", "beta", "gamma")

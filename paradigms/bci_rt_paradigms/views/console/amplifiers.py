@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from bci_rt.stream.caps import BUILT_IN
+from bci_rt.extend.client import BUILT_IN
 from bci_rt_paradigms.console.setups import SIMULATED, Setup
 from bci_rt_paradigms.views.console.parts import (
     Act,

@@ -7,8 +7,8 @@ from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
 
-from bci_rt.errors import UserError
-from bci_rt.lab import Person
+from bci_rt.extend.client import UserError
+from bci_rt.extend.rig import Person
 from bci_rt_paradigms.client.scene import COLOURS
 from bci_rt_paradigms.views.console.parts import Act, Button, Clear, Column, field, packed, row
 

@@ -8,7 +8,7 @@ from typing import Any
 from PySide6.QtCore import QPoint, QRect, Qt
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from bci_rt.errors import UserError
+from bci_rt.extend.client import UserError
 from bci_rt_paradigms.client.scene import Scene, Text, shrunk
 from bci_rt_paradigms.console.page import Action
 from bci_rt_paradigms.console.rig import RigWatch

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from bci_rt.transports.lsl_library import lsl_clock
+from bci_rt.extend.rig import lsl_clock
 from bci_rt_paradigms.client.scene import Text
 from bci_rt_paradigms.client.session import Session
 from bci_rt_paradigms.console.actions import Buttons
