@@ -32,7 +32,9 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help=_FORMATS, callback=on
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FORMATS)]
 Models = Annotated[
     list[Path] | None,
-    typer.Option("--model", metavar="MODEL", help="A file made by train or import.", callback=every_match),
+    typer.Option(
+        "--model", metavar="MODEL", help="A file made by train or import.", callback=every_match
+    ),
 ]
 Cap = Annotated[
     str | None,
