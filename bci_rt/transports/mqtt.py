@@ -26,6 +26,8 @@ _TIMEOUT_S = 3.0
 _KEEPALIVE_S = 5
 _MAX_QUEUED = 8192
 _CROWDED, _BULK_SHARE = 16, 4
+# A busy link takes Python's lock back too quickly after each read for another thread to get it.
+_HEARD_BEFORE_PAUSE, _PAUSE_S = 8, 0.0002
 # In MQTT 3, and as paho translates them.
 _LOGIN_REFUSED = (4, 5, 134, 135)
 _SUBSCRIPTION_REFUSED = 0x80
@@ -67,7 +69,7 @@ class MqttLink:
         self._bulk: deque[tuple[float, Message]] = deque()
         self._early: deque[aiomqtt.Message] = deque(maxlen=_MAX_QUEUED)
         self._status: Status | None = None
-        self._n_refused = self._n_expired = 0
+        self._n_refused = self._n_expired = self._n_heard = 0
         self._closing = False
         self._wake = asyncio.Event()
         # Windows' default loop lacks the `add_reader` that aiomqtt needs.
@@ -218,13 +220,12 @@ class MqttLink:
         return kept
 
     async def _send_some(self, client: aiomqtt.Client, messages: list[Message]) -> None:
-        """In order. Waiting for each by itself would cost several turns of the loop apiece."""
-        if len(messages) == 1:
-            return await self._send_one(client, messages[0])
-        sending = (self._send_one(client, each) for each in messages)
-        for failure in filter(None, await asyncio.gather(*sending, return_exceptions=True)):
-            raise failure
-        return None
+        """In order. Waiting for each would cost two tasks apiece, so it waits for the last."""
+        for message in messages:
+            if message is messages[-1] or isinstance(message, Status | Publication):
+                await self._send_one(client, message)
+            else:
+                client._client.publish(self._prefix + message.kind, message.to_json())
 
     async def _send_one(self, client: aiomqtt.Client, message: Message) -> None:
         if isinstance(message, Publication):
@@ -246,6 +247,9 @@ class MqttLink:
             # It came during the subscription, when no answer to it could be sent.
             self._early.append(incoming)
             return
+        self._n_heard += 1
+        if not self._n_heard % _HEARD_BEFORE_PAUSE:
+            time.sleep(_PAUSE_S)
         # amqtt also hands out retained messages that were never subscribed to.
         kind = incoming.topic.value.removeprefix(self._prefix)
         is_old = incoming.retain and (kind != Status.kind or self._is_server)
