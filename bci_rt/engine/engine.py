@@ -4,7 +4,6 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from bci_rt.engine.acquisition import Acquisition, Detector
-from bci_rt.engine.bandpower import BandPowerTracker
 from bci_rt.engine.choices.chooser import Chooser
 from bci_rt.engine.decoder import Announce, WindowDecoder, to_nobody
 from bci_rt.engine.detectors import Offload, at_once, open_detectors
@@ -53,9 +52,12 @@ class Engine:
         self._events: dict[EventKind, EventDecoder] = {}
         self._signal_watch: SignalWatch | None = None
         self._chooser = Chooser(stream.rate_hz, settings)
-        self._tracker = (
-            BandPowerTracker(self._acquisition, settings) if settings.bandpower else None
-        )
+        self._tracker = None
+        if settings.bandpower:
+            # Importing it compiles a kernel, which most first runs can do without.
+            from bci_rt.engine.bandpower import BandPowerTracker
+
+            self._tracker = BandPowerTracker(self._acquisition, settings)
         self.bands = self._tracker.bands if self._tracker else ()
         self.detectors = open_detectors(settings, self._acquisition, offload)
         self._line_up()
