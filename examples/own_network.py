@@ -1,6 +1,6 @@
 """Train your own network on the engine's windows, import it, and run it on a live rig.
 
-pip install "bci-rt[onnx]" torch onnxscript
+pip install ".[onnx]" torch onnxscript
 python own_network.py left=T1,right=T2,rest=T0 S042R04.edf S042R08.edf S042R12.edf
 
 The last recording is kept out of training, to score the network and to set its thresholds. The rig

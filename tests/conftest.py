@@ -13,6 +13,8 @@ from bci_rt.transports.lsl_library import liblsl, loopback_config
 from support.processes import Programs
 from support.signals import evoked_run, simulated_run, write_edf
 
+_LSL_BASE_PORT = 16572
+
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None)
 settings.load_profile("seeded")
 
@@ -22,12 +24,20 @@ def pytest_configure(config):
     folder = Path(tempfile.mkdtemp(prefix="bci-rt-tests-"))
     config.add_cleanup(lambda: shutil.rmtree(folder))
     session_id = f"test-{uuid.uuid4().hex}"
-    (folder / "lsl_api.cfg").write_text(loopback_config(session_id))
+    # Each of xdist's workers gets 64 ports of its own, since together they can need more.
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+    ports = f"[ports]\nBasePort = {_LSL_BASE_PORT + 64 * (worker + 1)}\n"
+    (folder / "lsl_api.cfg").write_text(loopback_config(session_id).replace("[ports]\n", ports))
     os.environ["LSLAPICFG"] = str(folder / "lsl_api.cfg")
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     probe = liblsl().StreamOutlet(liblsl().StreamInfo("probe", source_id="probe"))
     if probe.get_info().session_id() != session_id:
         pytest.exit("liblsl did not take its configuration, and would use the network")
+
+
+def pytest_collection_modifyitems(items):
+    """The few tests that wait for minutes start first, and run beside those that compute."""
+    items.sort(key=lambda item: item.get_closest_marker("waits_long") is None)
 
 
 def pytest_collection_finish():

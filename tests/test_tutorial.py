@@ -14,6 +14,7 @@ COMMANDS = [shlex.split(line) for line in re.findall(r"(?m)^bci-rt (.*)", TUTORI
 BRIEF = "trials=12", "title_s=0.3", "pause_s=0.2,0.2", "lead_s=0.2", "break_s=0", "closing_s=0"
 
 
+@pytest.mark.waits_long
 @pytest.mark.timeout(600)
 def test_the_commands_bring_the_chair_to_the_kitchen(programs, name):
     doctor, console, people, calibrate, chair, menu, arm = COMMANDS

@@ -240,7 +240,7 @@ def recipe_path(name_or_file: str | PathLike[str]) -> Path:
         return Path(load_plugin("recipe", str(name_or_file)))
     if not Path(name_or_file).exists():
         raise UserError(
-            f"'{name_or_file}' is neither a recipe ({listing(known)}) nor a file."
+            f"'{name_or_file}' is neither a recipe ({listing(known, len(known))}) nor a file."
             + suggestion(str(name_or_file), known)
         )
     return Path(name_or_file)

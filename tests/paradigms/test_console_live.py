@@ -124,6 +124,7 @@ def later_sitting(operator):
     assert len(operator.clicks) <= 5, operator.clicks
 
 
+@pytest.mark.waits_long
 @pytest.mark.timeout(900)
 def test_the_simulated_person_rides_after_eight_clicks_and_on_another_day_after_five(rig, caplog):
     with leaving_nothing_behind(rig | BRIEF) as operator:
@@ -143,6 +144,7 @@ def test_the_simulated_person_rides_after_eight_clicks_and_on_another_day_after_
         assert_whole(sitting.recordings[0], caplog)
 
 
+@pytest.mark.waits_long
 @pytest.mark.timeout(900)
 def test_so_does_a_cytons_wearer_with_double_clicks_and_a_pulled_cable(rig, cyton):
     with leaving_nothing_behind(rig | BRIEF, is_hasty=True) as operator:

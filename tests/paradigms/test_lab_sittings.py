@@ -44,6 +44,7 @@ def served(*arguments, **more):
         yield
 
 
+@pytest.mark.waits_long
 @pytest.mark.timeout(400)
 def test_a_first_sitting_a_return_and_a_top_up(programs, lab, rig, recipe):
     who, settings = {"lab": lab.folder, "person": "P01"}, QUICK | rig | {"headless": True}

@@ -98,7 +98,7 @@ class DrivenRig:
 
     def newest(self, kind):
         topic = f"bci/{self._name}/{kind}"
-        found = next((m for m in reversed(self.client.received[-200:]) if m.topic == topic), None)
+        found = next((m for m in reversed(self.client.received[:]) if m.topic == topic), None)
         return found and json.loads(found.payload)
 
     def speed(self):
