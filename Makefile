@@ -19,7 +19,7 @@ kernels: $(VENV)/.dev
 
 # BLAS's idle threads spin, and the tests keep every core busy already.
 test: kernels
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 # The Windows build, under Wine. WINE_BED names the test bed's folder: see docs/systems.md.
 test-windows:

@@ -26,7 +26,11 @@ _MOST_UNREAD_BYTES, _LOOK_EVERY_S = 1 << 20, 0.25
 def embedded_broker(port: int) -> Iterator[int]:
     """Run a broker for as long as the context lasts, and give its port. Port 0 is any free one."""
     try:
-        with socket.create_server((LOOPBACK, port)) as probe:
+        # It must not listen, or a client that is waiting for the broker would connect to it.
+        with socket.socket() as probe:
+            if os.name == "posix":
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((LOOPBACK, port))
             port = probe.getsockname()[1]
     except OSError as error:
         raise UserError(
