@@ -91,7 +91,7 @@ def _draw_panel(
         axes.set_ylim(-0.06, 1.06)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     if not scores:
-        lack = "Not measured. It takes a calibration with the class rest."
+        lack = "Not measured. It takes a full calibration with rest trials."
         axes.text(0.5, 0.5, lack, ha="center", transform=axes.transAxes, color="#555555")
 
 
